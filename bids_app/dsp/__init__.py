@@ -1,0 +1,1 @@
+"""Functions on signal arrays. They know nothing of files or BIDS."""

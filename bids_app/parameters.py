@@ -1,0 +1,35 @@
+"""The base of every table in the settings file, and the value types that they share."""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError(f"the first number must be below the second, got {list(pair)}")
+    return pair
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(gt=0)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Interval = Annotated[tuple[float, float], AfterValidator(_rising)]
+Band = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+
+
+class Parameters(BaseModel):
+    """One frozen TOML table. The docstring under each field is its help text.
+
+    TOML has no null, so a step that can be left out takes a boolean, a zero or an empty list.
+    A nested table named ``group`` holds what only the group level reads: changing it recomputes
+    no participant.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    """By preset name (``papers``, ``kaminska2018``), the values that it changes in this table."""

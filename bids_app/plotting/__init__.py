@@ -1,0 +1,1 @@
+"""What all figures share: their look, scalp maps and traces."""

@@ -1,0 +1,18 @@
+"""One captioned item of a report."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A figure or a short table. The caption is plain text that gives the units and n."""
+
+    title: str
+    caption: str
+    content: "Figure | pd.DataFrame"
