@@ -1,0 +1,87 @@
+"""Scalp maps on the infant's own sphere, seen from above with the nose up and left on the left."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from numpy.typing import ArrayLike
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+
+from bids_app.plotting.style import DIVERGING, GREY
+from bids_app.recording import Array, Cap
+
+MIN_CHANNELS_FOR_SURFACE = 10
+_PIXELS = 72
+_REACH = 0.5  # of the head's radius: no colour is drawn further than this from an electrode
+
+
+def flatten(cap: Cap, names: Sequence[str]) -> Array:
+    """Project channels on a plane on which the equator is the unit circle. Unplaced is NaN."""
+    x, y, z = (cap.positions_of(names) - cap.origin).T
+    distance = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    azimuth = np.arctan2(y, x)
+    return np.column_stack([distance * np.cos(azimuth), distance * np.sin(azimuth)])
+
+
+def _extent(cap: Cap) -> float:
+    return float(np.hypot(*flatten(cap, cap.names).T).max(initial=1.0)) + 0.08
+
+
+def draw_head(ax: Axes, cap: Cap) -> None:
+    """Draw the outline and nose, and set limits that hold the whole cap."""
+    turn = np.linspace(0, 2 * np.pi, 49)
+    x, y = [*np.cos(turn), np.nan, -0.15, 0, 0.15], [*np.sin(turn), np.nan, 0.99, 1.15, 0.99]
+    ax.plot(x, y, color=GREY, linewidth=0.8)
+    limit = max(_extent(cap), 1.17)
+    ax.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
+    ax.set_axis_off()
+
+
+def scalp_map(
+    ax: Axes,
+    cap: Cap,
+    names: Sequence[str],
+    values: ArrayLike,
+    *,
+    limits: tuple[float, float] | None = None,
+    marked: Collection[str] = (),
+    cmap: str = DIVERGING,
+) -> ScalarMappable:
+    """Draw a value per channel and return what a colour bar needs. Limits default to ± the largest.
+
+    NaN and unplaced channels are left out. A sparse cap gets a disc per electrode, since a
+    surface would show what was never measured. Marked channels get a white dot.
+    """
+    points, values = flatten(cap, names), np.asarray(values, float)
+    shown = np.isfinite(values) & np.isfinite(points[:, 0])
+    chosen = np.array([name in marked for name in names], bool)[shown]
+    points, values = points[shown], values[shown]
+    largest = float(np.abs(values).max(initial=0)) or 1.0
+    norm = Normalize(*(limits or (-largest, largest)))
+    if len(values) >= MIN_CHANNELS_FOR_SURFACE:
+        extent = _extent(cap)
+        axis = np.linspace(-extent, extent, _PIXELS)
+        grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        surface = RBFInterpolator(points, values, smoothing=1e-6)(grid)
+        surface = np.clip(surface, values.min(), values.max())
+        surface[(np.hypot(*grid.T) > extent) | (KDTree(points).query(grid)[0] > _REACH)] = np.nan
+        ax.imshow(
+            surface.reshape(_PIXELS, _PIXELS),
+            extent=(-extent, extent, -extent, extent),
+            origin="lower",
+            norm=norm,
+            cmap=cmap,
+            interpolation="bilinear",
+        )
+        ax.plot(*points.T, ".", color="black", markersize=1.5)
+    elif len(values):
+        ax.scatter(*points.T, c=values, s=130, norm=norm, cmap=cmap, edgecolors=GREY)
+    else:
+        ax.text(0, 0, "no placed\nchannel", ha="center", va="center", color=GREY, fontsize=7)
+    if chosen.any():
+        ax.plot(*points[chosen].T, "o", color="white", markeredgecolor="black", markersize=4)
+    draw_head(ax, cap)
+    return ScalarMappable(norm, cmap)

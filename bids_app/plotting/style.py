@@ -1,0 +1,54 @@
+"""The look of every figure. Figures are made without pyplot, so they need no display."""
+
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from bids_app.recording import Array
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+GREY = "#666666"
+DIVERGING = "RdBu_r"
+SEQUENTIAL = "viridis"
+WIDTH_INCHES = 9.0
+
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.formatter.use_mathtext": False,
+    "lines.linewidth": 1.1,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "text.parse_math": False,  # labels come from the dataset
+    "svg.fonttype": "none",
+    "svg.hashsalt": "preterm-eeg",
+    "savefig.dpi": 110,
+}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def new_figure(
+    rows: int = 1,
+    cols: int = 1,
+    *,
+    height: float | None = None,
+    width: float = WIDTH_INCHES,
+    **options: Any,
+) -> tuple[Figure, Array]:
+    """Return a figure, sized in inches, and its rows × cols axes. Options go to ``subplots``."""
+    matplotlib.rcParams.update(STYLE)
+    figure = Figure(figsize=(width, height or 0.6 + 2.0 * rows), layout="constrained")
+    return figure, figure.subplots(rows, cols, squeeze=False, **options)
