@@ -1,0 +1,61 @@
+"""Band-limited resampling between any two rates, a part at a time and without drift."""
+
+import math
+
+import numpy as np
+from scipy.special import i0
+
+from bids_app.recording import Array
+
+HALF_WIDTH = 24  # of the kernel, in samples of the lower rate: flat to 90 % of its Nyquist
+KAISER_BETA = 8.0  # 80 dB in the stop band
+CHUNK = 32  # output samples per matrix product
+PHASES = 1024  # a chunk starts at its true time to within half of this part of a sample
+
+
+class Resampler:
+    """Windowed-sinc interpolation from samples at i / ``source_hz`` to ones at k / ``target_hz``.
+
+    Each output's place is worked out from its own index, so parts join exactly and no rate has
+    to be rounded to a ratio of small integers.
+    """
+
+    def __init__(self, source_hz: float, target_hz: float) -> None:
+        self.step = source_hz / target_hz
+        self._scale = max(self.step, 1.0)
+        self.margin = 0 if self.step == 1 else math.ceil(HALF_WIDTH * self._scale) + 1
+        self._length = math.ceil(CHUNK * self.step) + 2 * self.margin + 1
+        self._kernels: dict[int, Array] = {}
+
+    def needs(self, start: int, stop: int) -> tuple[int, int]:
+        """Return the range of input samples on which outputs [start, stop) depend."""
+        first, last = math.floor(start * self.step), math.ceil(stop * self.step)
+        return first - self.margin, last + self.margin
+
+    def __call__(self, samples: Array, offset: int, start: int, stop: int) -> Array:
+        """Return outputs [start, stop) as float32, from channels × samples that begin at input
+        ``offset``. The signal is mirrored beyond the ends of ``samples``."""
+        first, last = self.needs(start, stop)
+        last += self._length if self.margin else 0
+        before, after = max(offset - first, 0), max(last - offset - samples.shape[1], 0)
+        padded = np.pad(
+            samples.astype(np.float32, copy=False), ((0, 0), (before, after)), "reflect"
+        )
+        offset -= before
+        if not self.margin:
+            return padded[:, start - offset : stop - offset]
+        result = np.empty((len(samples), stop - start + CHUNK), np.float32)
+        for index in range(start, stop, CHUNK):
+            whole, phase = divmod(round(index * self.step * PHASES), PHASES)
+            low, at = whole - self.margin - offset, index - start
+            result[:, at : at + CHUNK] = padded[:, low : low + self._length] @ self._kernel(phase)
+        return result[:, : stop - start]
+
+    def _kernel(self, phase: int) -> Array:
+        if phase not in self._kernels:
+            places = self.margin + phase / PHASES + np.arange(CHUNK) * self.step
+            lags = (np.arange(self._length)[:, None] - places) / self._scale
+            inside = np.clip(1 - (lags / HALF_WIDTH) ** 2, 0, None)
+            kernel = np.sinc(lags) * i0(KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+            self._kernels[phase] = (kernel / kernel.sum(axis=0)).astype(np.float32)
+        return self._kernels[phase]
