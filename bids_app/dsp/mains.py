@@ -1,0 +1,128 @@
+"""Finding and removing mains interference in an epoch or a block of channels × samples."""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from bids_app.recording import Array
+
+MIN_CHANNELS_FOR_ZAPLINE = 8
+WIDTH_HZ = 2.0  # to each side of a harmonic, as far as the spectral measures leave out
+_LINE_HZ = 0.25  # half the width of a spectral line
+_NEIGHBOURS_HZ = (1.0, 5.0)
+
+
+def line_prominence(freqs_hz: Array, power: Array, line_hz: float) -> Array:
+    """Return the highest power within 0.5 Hz of the line over the median power around it."""
+    distance = np.abs(freqs_hz - line_hz)
+    around = (distance > _NEIGHBOURS_HZ[0]) & (distance <= _NEIGHBOURS_HZ[1])
+    floor = np.median(power[..., around], axis=-1)
+    return power[..., distance <= 0.5].max(axis=-1) / np.where(floor > 0, floor, np.inf)
+
+
+def remove_mains(data: Array, sfreq: float, mains_hz: float | None) -> Array:
+    """Return the data without mains: by ZapLine, or by a notch where channels are too few.
+
+    Any rate, offset and reference will do. NaN rows stay NaN, and without a mains frequency the
+    data come back as they are. Pass every channel, and pick the wanted ones afterwards.
+    """
+    if mains_hz is None:
+        return data
+    rows = np.isfinite(data).all(axis=1)
+    method = zapline if rows.sum() >= MIN_CHANNELS_FOR_ZAPLINE else notch
+    result = data.copy()
+    if rows.any():
+        result[rows] = method(data[rows], sfreq, mains_hz)
+    return result
+
+
+def notch(data: Array, sfreq: float, mains_hz: float, *, width_hz: float = WIDTH_HZ) -> Array:
+    """Subtract from each channel its running estimate of the mains and its harmonics."""
+    if not _removable(data, sfreq, mains_hz):
+        return data
+    return data - _lines(_fast_part(data, sfreq, mains_hz), sfreq, mains_hz, width_hz)
+
+
+def zapline(
+    data: Array,
+    sfreq: float,
+    mains_hz: float,
+    *,
+    width_hz: float = WIDTH_HZ,
+    n_components: int | None = None,
+) -> Array:
+    """Remove the spatial components in which the mains dominates (de Cheveigné 2020).
+
+    By default these are all with a line above chance, and they lose only what lies within
+    ``width_hz`` of a harmonic. With a width of 0 they go whole, as published, and so does the
+    fast EEG of an electrode that carries most of the mains.
+    """
+    if not _removable(data, sfreq, mains_hz):
+        return data
+    fast = _fast_part(data, sfreq, mains_hz)
+    count = fft.next_fast_len(fast.shape[1], real=True)
+    freqs = fft.rfftfreq(count, 1 / sfreq)
+    distance = np.abs(freqs[:, None] - _harmonics(sfreq, mains_hz)).min(axis=1)
+    spectrum = fft.rfft(fast, count)
+    line = spectrum[:, distance <= max(_LINE_HZ, freqs[1])]
+
+    variances, axes = np.linalg.eigh((fast @ fast.T).astype(float))
+    kept = variances > 1e-6 * variances[-1]
+    if not kept.any():
+        return data
+    whiten, colour = axes[:, kept] / variances[kept] ** 0.5, axes[:, kept] * variances[kept] ** 0.5
+    white = whiten.T @ line
+    rotation = np.linalg.eigh((white @ white.conj().T).real)[1][:, ::-1]
+    filters, patterns = (whiten @ rotation).T, colour @ rotation
+
+    if n_components is None:
+        around = spectrum[:, (distance > _NEIGHBOURS_HZ[0]) & (distance <= _NEIGHBOURS_HZ[1])]
+        around = around[:, :: 1 + around.shape[1] // 500]
+        on, off = (np.mean(np.abs(filters @ bins) ** 2, axis=1) for bins in (line, around))
+        # The best of many mixtures of noise has a line too: the Marchenko-Pastur edge.
+        chance = (1 + np.sqrt(len(filters) / (2 * line.shape[1]))) ** 2
+        chosen = np.flatnonzero(on > 2 * chance * off)[: None if width_hz else len(filters) // 2]
+    else:
+        chosen = np.arange(n_components)
+    if not chosen.size:
+        return data
+    sources = filters[chosen].astype(np.float32) @ fast
+    if width_hz:
+        sources = _lines(sources, sfreq, mains_hz, width_hz)
+    return data - patterns[:, chosen].astype(np.float32) @ sources
+
+
+def _harmonics(sfreq: float, mains_hz: float) -> Array:
+    return np.arange(mains_hz, sfreq / 2 - WIDTH_HZ, mains_hz)
+
+
+def _removable(data: Array, sfreq: float, mains_hz: float) -> bool:
+    return bool(_harmonics(sfreq, mains_hz).size) and data.shape[1] >= sfreq / 2
+
+
+def _boxcar(sfreq: float, mains_hz: float) -> tuple[Array, Array]:
+    """Return the lags and weights of a mean over one period, which need not be whole samples."""
+    half = sfreq / mains_hz / 2
+    lags = np.arange(-round(half), round(half) + 1)
+    weights = np.clip(half + 0.5 - np.abs(lags), 0, 1)
+    return lags, weights / weights.sum()
+
+
+def _fast_part(data: Array, sfreq: float, mains_hz: float) -> Array:
+    centred = (data - data[:, :1]).astype(np.float32, copy=False)
+    lags, weights = _boxcar(sfreq, mains_hz)
+    smooth = ndimage.correlate1d(centred, weights, mode="nearest")
+    reach = lags[-1]  # nearer to an end than this, a mean spans no whole period
+    smooth[:, :reach], smooth[:, -reach:] = smooth[:, [reach]], smooth[:, [-reach - 1]]
+    return np.subtract(centred, smooth, out=smooth)
+
+
+def _lines(fast: Array, sfreq: float, mains_hz: float, width_hz: float) -> Array:
+    """Demodulate under a Hann window, rescaled where it overhangs so that the ends are clean."""
+    half = round(sfreq / width_hz)
+    window = signal.windows.hann(2 * half + 1)
+    turns = 2 * np.pi * _harmonics(sfreq, mains_hz) / sfreq
+    lags, weights = _boxcar(sfreq, mains_hz)
+    gains = 1 - weights @ np.cos(np.outer(lags, turns))  # of _fast_part
+    kernel = window * (np.cos(np.outer(np.arange(-half, half + 1), turns)) @ (2 / gains))
+    cover = signal.fftconvolve(np.ones(fast.shape[1]), window, "same").astype(np.float32)
+    return signal.fftconvolve(fast, kernel[None].astype(np.float32), "same", axes=1) / cover
