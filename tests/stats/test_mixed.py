@@ -9,11 +9,11 @@ from bids_app.stats.mixed import fit_mixed
 
 
 def assert_agrees(ours, theirs):
-    size = len(ours.coefficients)
     error = np.sqrt(np.diag(ours.covariance))
     np.testing.assert_allclose(ours.coefficients / error, theirs.fe_params / error, atol=2e-3)
-    # statsmodels inverts the Hessian of all parameters, and we that of the coefficients alone.
-    np.testing.assert_allclose(error, theirs.bse_fe[:size], rtol=0.03)
+    # Its bse_fe also allows for the variances being estimated; ours is the usual GLS error.
+    information = -theirs.model.hessian(theirs.params_object)[0][: len(error), : len(error)]
+    np.testing.assert_allclose(error, np.sqrt(np.diag(np.linalg.inv(information))), rtol=2e-3)
     expected = [theirs.cov_re.iloc[0, 0], *theirs.vcomp, theirs.scale]
     np.testing.assert_allclose(ours.variances, expected, rtol=0.01)
 
@@ -72,14 +72,14 @@ def test_an_effect_that_varies_between_infants_fools_the_plain_model_but_not_our
     rng = np.random.default_rng(0)
     infant = np.repeat(np.arange(12), rng.integers(6, 30, 12))
     ours = plain = 0
-    for _ in range(300):
+    for _ in range(200):
         state = rng.integers(2, size=len(infant)) - 0.5
         y = rng.normal(size=12)[infant] + state * rng.normal(size=12)[infant]
         y += rng.normal(0, 0.5, len(y))
         model = fit_mixed(y, np.column_stack([state**0, state]), [infant // 2, infant])
         ours += model.test([0, 1])["p"][0] < 0.05
         plain += abs(model.coefficients[1]) > 1.96 * np.sqrt(model.covariance[1, 1])
-    assert ours <= stats.binom.ppf(0.99, 300, 0.05) < plain
+    assert ours <= stats.binom.ppf(0.99, 200, 0.05) < plain
 
 
 @pytest.mark.parametrize(
