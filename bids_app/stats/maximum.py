@@ -1,0 +1,41 @@
+"""The paired permutation test corrected by the maximum statistic (Nichols and Holmes 2002)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bids_app.recording import Array
+from bids_app.stats.basic import Test, one_sample
+from bids_app.stats.cluster import sign_flips
+
+_BATCH_ELEMENTS = 2_000_000
+
+
+def share_reaching(null: Array, observed: ArrayLike) -> Array:
+    """Return a Monte Carlo p: the share of the null draws, plus the data, that reach the data."""
+    draws = np.sort(null[np.isfinite(null)])
+    values = np.asarray(observed, float)
+    below = np.searchsorted(draws, values - 1e-9 * np.abs(values))
+    tested = np.isfinite(values) & (draws.size > 0)
+    return np.where(tested, (draws.size - below + 1) / (draws.size + 1), np.nan)
+
+
+def max_t_test(differences: ArrayLike, permutations: int, rng: np.random.Generator) -> Test:
+    """Return ``one_sample`` with ``p_fwe``, two-sided and corrected over all elements.
+
+    The first axis holds the units, whose signs are flipped. NaN is a missing value. The maximum is
+    that of t, so elements with fewer units, whose t is wider, cost the others some power.
+    """
+    array = np.asarray(differences, float)
+    test = one_sample(array)
+    tested = np.isfinite(test["statistic"])
+    p_fwe = np.full(tested.shape, np.nan)
+    if tested.any():
+        data, n = np.nan_to_num(array[:, tested]), test["n"][tested]
+        total = n * (data**2).sum(axis=0)
+        flips = sign_flips(len(data), permutations, rng, "two-sided")[1:]
+        null = []
+        for batch in np.array_split(flips, len(flips) * n.size // _BATCH_ELEMENTS + 1):
+            squares = (batch @ data) ** 2
+            null.append((squares * (n - 1) / np.maximum(total - squares, 1e-12 * total)).max(1))
+        p_fwe[tested] = share_reaching(np.concatenate(null), test["statistic"][tested] ** 2)
+    return test | {"p_fwe": p_fwe}
