@@ -1,0 +1,3 @@
+from bids_app.simulation.cli import main
+
+raise SystemExit(main())
