@@ -1,0 +1,20 @@
+"""The only code that reads the input dataset. It never writes there."""
+
+from bids_app.dataset.describe import describe
+from bids_app.dataset.discovery import Selection, Source, find_recordings
+from bids_app.dataset.read import input_files, read_recording
+from bids_app.dataset.settings import DatasetSettings
+from bids_app.dataset.tables import read_table
+from bids_app.dataset.validator import run_validator
+
+__all__ = [
+    "DatasetSettings",
+    "Selection",
+    "Source",
+    "describe",
+    "find_recordings",
+    "input_files",
+    "read_recording",
+    "read_table",
+    "run_validator",
+]

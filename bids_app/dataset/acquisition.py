@@ -1,0 +1,87 @@
+"""Mains frequency, filters and length, from the header, channels.tsv and the sidecar."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from bids_app.dataset.channels import Row
+from bids_app.dataset.sidecars import Sidecar
+from bids_app.dataset.signals import SignalFile
+from bids_app.dataset.text import parse_number, slug
+from bids_app.errors import DataError
+
+Passband = tuple[float | None, float | None]
+
+_HIGHEST_HIGHPASS_HZ = 12  # above it, a cut-off of an EEG amplifier is its low-pass
+_MAINS_HZ = (45, 65)
+
+
+def hertz(value: Any) -> float | None:
+    """Return the frequency in 50, '50 Hz' or 'DC'."""
+    text = re.sub(r"\s*hz$", "", str(value).strip().lower())
+    return 0.0 if text == "dc" else parse_number(text)
+
+
+def mains_hz(sidecar: Sidecar, notes: list[str]) -> float | None:
+    stated = sidecar.get("powerlinefrequency")
+    value = hertz(stated)
+    if value is not None and _MAINS_HZ[0] <= value <= _MAINS_HZ[1]:
+        return value
+    if str(stated).lower() not in ("none", "n/a", ""):
+        notes.append(f"PowerLineFrequency in eeg.json is {stated!r}: ignored. Write 50 or 60.")
+    return None
+
+
+def passband(signal: SignalFile, rows: Sequence[Row], eeg: list[int], sidecar: Sidecar) -> Passband:
+    """Return the narrowest band that any source states for any EEG channel."""
+    bands = [signal.passbands[index] for index in eeg if signal.passbands]
+    bands += [(hertz(rows[i].get("low_cutoff")), hertz(rows[i].get("high_cutoff"))) for i in eeg]
+    for key in ("hardwarefilters", "softwarefilters"):
+        bands += _sidecar_bands(sidecar.get(key), "")
+    bands = [_unswapped(*band) for band in bands]
+    return (
+        max((low for low, _ in bands if low is not None and low >= 0), default=None),
+        min((high for _, high in bands if high and high > 0), default=None),
+    )
+
+
+def _unswapped(low: float | None, high: float | None) -> Passband:
+    """Early versions of BIDS described low_cutoff and high_cutoff the other way round."""
+    if low is not None and low > _HIGHEST_HIGHPASS_HZ and (high is None or high < low):
+        return high, low
+    if low is None and high and high < _HIGHEST_HIGHPASS_HZ:
+        return high, None
+    return low, high
+
+
+def _sidecar_bands(entry: Any, keys: str) -> Iterator[Passband]:
+    """Find cut-offs in the free-form filter objects, such as {"Highpass": {"Cutoff (Hz)": 1}}."""
+    if isinstance(entry, dict):
+        for key, value in entry.items():
+            yield from _sidecar_bands(value, f"{keys}/{slug(key).replace('_', '')}")
+    elif re.search(r"(cutoff|freq\w*|hz|pass|passfilter)$", keys) and hertz(entry) is not None:
+        if "highpass" in keys:
+            yield hertz(entry), None
+        elif "lowpass" in keys:
+            yield None, hertz(entry)
+
+
+def check_against_sidecar(signal: SignalFile, sidecar: Sidecar, notes: list[str]) -> None:
+    """The header wins, but a sidecar that disagrees may be the only sign of a damaged file."""
+    name = signal.files[0].name
+    rate = hertz(sidecar.get("samplingfrequency"))
+    if rate and abs(rate / signal.sfreq - 1) > 1e-3:
+        notes.append(
+            f"SamplingFrequency in eeg.json is {rate:g} Hz, but {name} says {signal.sfreq:g} Hz, "
+            "which is used. Correct whichever is wrong: all times depend on it."
+        )
+    stated = parse_number(sidecar.get("recordingduration")) or 0
+    actual = signal.n_samples / signal.sfreq
+    if stated > 1.01 * actual + 1:
+        problem = f"it lasts {actual:g} s, but RecordingDuration in eeg.json is {stated:g} s"
+        if not signal.states_length:
+            raise DataError(
+                f"{signal.files[1]}: {problem}, so it seems truncated. Copy the recording again, "
+                "or correct RecordingDuration."
+            )
+        notes.append(f"Check that {name} is whole: {problem}.")

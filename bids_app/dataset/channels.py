@@ -1,0 +1,186 @@
+"""Give each channel of the signal file its name, its kind and the dataset's mark."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bids_app.dataset.channel_names import Label, parse_label
+from bids_app.dataset.tables import read_table
+from bids_app.dataset.text import listed
+from bids_app.errors import DataError
+from bids_app.recording import Channel, ChannelKind
+
+Row = dict[str, str]
+
+_TYPES: dict[str, ChannelKind] = {
+    "eeg": "eeg",
+    "ecg": "ecg",
+    "ekg": "ecg",
+    "eog": "eog",
+    "heog": "eog",
+    "veog": "eog",
+    "emg": "emg",
+    "resp": "resp",
+}
+_SHARE_FOR_COMMON_REFERENCE = 0.8
+
+
+def match_rows(path: Path | None, labels: Sequence[str], notes: list[str]) -> list[Row]:
+    """Return the filled cells of channels.tsv for each label, matched by name."""
+    if path is None:
+        notes.append("There is no channels.tsv: channel types are taken from the labels.")
+        return [{} for _ in labels]
+    table = read_table(path, "name").dropna(subset="name")
+    unused = [
+        {str(column): cell for column, cell in row.items() if isinstance(cell, str)}
+        for row in table.to_dict("records")
+    ]
+    rows: list[Row] = [{} for _ in labels]
+    for key in (str.strip, lambda label: parse_label(label).name.lower()):
+        waiting: dict[str, list[Row]] = {}
+        for row in unused:
+            waiting.setdefault(key(row["name"]), []).append(row)
+        for index, label in enumerate(labels):
+            if not rows[index] and waiting.get(key(label)):
+                rows[index] = waiting[key(label)].pop(0)
+        unused = [row for group in waiting.values() for row in group]
+    unused = [row for row in unused if row not in rows]
+    unlisted = [label for label, row in zip(labels, rows, strict=True) if not row]
+    matched = {row.get("name") for row in rows}
+    if repeated := [row["name"] for row in unused if row["name"] in matched]:
+        raise DataError(f"{path}: {listed(repeated)} has two rows that differ. Remove one.")
+    if unused and unlisted and (not any(rows) or any(_is_bad(row) for row in unused)):
+        raise DataError(
+            f"{path}: it lists {listed(row['name'] for row in unused)} where the signal file has "
+            f"{listed(unlisted)}. Use the signal file's labels here; the setting "
+            "dataset.rename_channels can then give them other names."
+        )
+    if unused:
+        notes.append(
+            f"{path.name} lists {listed(r['name'] for r in unused)}, not in the signal file."
+        )
+    if unlisted:
+        notes.append(f"{path.name} lacks {listed(unlisted)}: typed by label.")
+    for row in rows:
+        if row.get("status", "good").lower() not in ("good", "bad"):
+            raise DataError(
+                f"{path}: the status of {row['name']} is {row['status']!r}. Write good, bad or n/a."
+            )
+    return rows
+
+
+def name_channels(
+    labels: Sequence[str],
+    rows: Sequence[Row],
+    renamed: dict[str, str],
+    digitised: Collection[str],
+    notes: list[str],
+) -> tuple[Channel, ...]:
+    """Return the channels under unique, normalised names. Only scalp signals are of kind eeg."""
+    parsed = _mark_lettered_cap([parse_label(renamed.get(label, label)) for label in labels])
+    kinds = [_kind(label, row) for label, row in zip(parsed, rows, strict=True)]
+    if mistyped := [
+        f"{source} ({kind})"
+        for source, kind, row in zip(labels, kinds, rows, strict=True)
+        if kind != "eeg" and row.get("type", "").lower() == "eeg"
+    ]:
+        notes.append(f"Typed as EEG but set apart by their labels: {listed(mistyped)}.")
+    eeg = [index for index, kind in enumerate(kinds) if kind == "eeg"]
+    parsed = _drop_common_reference(parsed, eeg, notes)
+    for reason, indices in _not_scalp(parsed, eeg, digitised).items():
+        if indices:
+            notes.append(f"Set apart from the EEG {reason}: {listed(labels[i] for i in indices)}.")
+        for index in indices:
+            kinds[index] = "misc"
+
+    channels: dict[int, Channel] = {}
+    taken: set[str] = set()
+    # Of two channels with one name, the EEG keeps it, and then the one that was spelled so.
+    for index in sorted(
+        range(len(labels)), key=lambda i: (kinds[i] != "eeg", labels[i] != parsed[i].name)
+    ):
+        label, kind, row = parsed[index], kinds[index], rows[index]
+        name = label.name or f"unnamed{index + 1}"
+        if name in taken and kind == "eeg":
+            notes.append(f"Set apart from the EEG as a second {name}: {labels[index]}.")
+            kind = "misc"
+        while name in taken:
+            name = f"{name}_{index + 1}"
+        taken.add(name)
+        channels[index] = Channel(
+            name=name,
+            kind=kind,
+            source_name=labels[index],
+            bad_reason=row.get("status_description", "marked bad") if _is_bad(row) else None,
+            bipolar=(label.electrode, label.reference)
+            if kind == "eeg" and label.electrode and label.reference
+            else None,
+        )
+    return tuple(channels[index] for index in range(len(labels)))
+
+
+def _is_bad(row: Row) -> bool:
+    return row.get("status", "").lower() == "bad"
+
+
+def _kind(label: Label, row: Row) -> ChannelKind:
+    declared = _TYPES.get(row.get("type", "eeg").lower(), "misc")
+    return (label.kind or declared) if declared in ("eeg", "misc") else declared
+
+
+def _mark_lettered_cap(parsed: list[Label]) -> list[Label]:
+    """Keep C3 of a cap numbered A1 to D32 from being taken for the C3 of the 10-20 system."""
+    if not {"A3", "A32", "B1"} <= {label.name.upper() for label in parsed}:
+        return parsed
+    return [
+        Label(f"cap{label.name.upper()}") if re.fullmatch(r"(?i)[A-H]\d+", label.name) else label
+        for label in parsed
+    ]
+
+
+def _drop_common_reference(parsed: list[Label], eeg: list[int], notes: list[str]) -> list[Label]:
+    """Fp1-Cz, C3-Cz, O1-Cz and so on are not bipolar."""
+    references = Counter(parsed[index].reference for index in eeg if parsed[index].electrode)
+    reference, count = references.most_common(1)[0] if references else (None, 0)
+    if reference is None or count < max(2, _SHARE_FOR_COMMON_REFERENCE * references.total()):
+        return parsed
+    notes.append(f"The labels give {reference} as the common reference.")
+    return [
+        replace(label, name=label.electrode, reference=None)
+        if label.electrode and label.reference == reference
+        else label
+        for label in parsed
+    ]
+
+
+def _not_scalp(
+    parsed: list[Label], eeg: list[int], digitised: Collection[str]
+) -> dict[str, list[int]]:
+    """Return, by reason, the odd ones out among the channels that claim to be EEG."""
+    numbered = [i for i in eeg if re.fullmatch(r"E\d+", parsed[i].electrode or "")]
+    # In a sleep montage E1 and E2 are the eyes, not the start of an EGI net.
+    strays = numbered if 2 * len(numbered) < len(eeg) else []
+    unknown = [
+        index
+        for index in eeg
+        if (not parsed[index].electrode or index in strays) and parsed[index].name not in digitised
+    ]
+    pairs = [index for index in eeg if parsed[index].reference and index not in unknown]
+    n_known = len(eeg) - len(unknown)
+    return {
+        "for lack of a known name or a position (see the setting dataset.rename_channels)": (
+            unknown
+            if n_known >= len(unknown) or (n_known >= 2 and not _one_series(parsed, unknown))
+            else []
+        ),
+        "as bipolar derivations among referential channels": (
+            pairs if 2 * len(pairs) < n_known else []
+        ),
+    }
+
+
+def _one_series(parsed: list[Label], indices: list[int]) -> bool:
+    """Whether these are Ch1, Ch2 and so on: the cap itself, under names that we do not know."""
+    return len({re.sub(r"\d+", "", parsed[index].name) for index in indices}) == 1

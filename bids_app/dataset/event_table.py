@@ -1,0 +1,172 @@
+"""Read events.tsv into onsets, durations and labels, wherever it keeps the labels."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bids_app.dataset.event_labels import meaning, sleep_state
+from bids_app.dataset.limits import MAX_CONDITIONS, check_event_count
+from bids_app.dataset.settings import DatasetSettings
+from bids_app.dataset.sidecars import Sidecar, column_field
+from bids_app.dataset.signals import Marker
+from bids_app.dataset.tables import column_name, numbers, read_table
+from bids_app.dataset.text import listed, parse_number, slug
+from bids_app.errors import DataError
+
+COLUMNS = ["onset", "duration", "label", "sleep_state", "channel", "hemisphere"]
+
+_LABEL_COLUMNS = ["condition", "value", "event_type", "stim_type", "stimulus", "label", "marker", "event", "type", "trigger", "code", "description"]
+_SLEEP_COLUMNS = ("sleep_state", "sleep_stage", "sleepstate", "sleep", "vigilance_state")
+_MAYBE_SLEEP_COLUMNS = ("state", "stage", "vigilance")
+_NOT_LABELS = {
+    "onset",
+    "duration",
+    "sample",
+    "response_time",
+    "hed",
+    "channel",
+    "hemisphere",
+    "trial_type",
+    *_SLEEP_COLUMNS,
+    *_MAYBE_SLEEP_COLUMNS,
+}
+_SAYS_NOTHING = re.compile(
+    r"stim(ulus|uli|ulation)?|events?|trig(ger)?|marker|trial|unknown|status"
+)
+_SECONDS_PER_UNIT = {
+    r"|s|secs?|seconds?": 1.0,
+    r"ms|msecs?|milliseconds?": 1e-3,
+    r"min|minutes?": 60.0,
+}
+
+
+def from_markers(markers: Sequence[Marker]) -> pd.DataFrame:
+    table = pd.DataFrame(list(markers), columns=COLUMNS[:3])
+    table["label"] = [
+        _tidy(" ".join(re.split(r"[\x00-\x1f]+", x)).strip() or None) for x in table.label
+    ]
+    return table.astype({"onset": float, "duration": float}).reindex(columns=COLUMNS)
+
+
+def from_file(
+    path: Path, sidecar: Sidecar, sfreq: float, settings: DatasetSettings, notes: list[str]
+) -> pd.DataFrame:
+    """Return the rows of events.tsv with ``COLUMNS``, times in their declared unit made seconds."""
+    table = read_table(path, "onset")
+    check_event_count(path, len(table))
+    events = pd.DataFrame(index=table.index)
+    for column in ("onset", "duration"):
+        if column in table:
+            unit_s = _seconds_per(column_field(sidecar, column, "units"), sfreq, column, path)
+            events[column] = numbers(table, column, path) * unit_s
+    if not table.empty:
+        events["sleep_state"] = _sleep_states(table)
+        events["label"] = _labels(table, events["sleep_state"], path, settings, notes)
+    for column in ("channel", "hemisphere"):
+        events[column] = table.get(column)
+    return events.reindex(columns=COLUMNS)
+
+
+def same_label(label: str, condition: str) -> bool:
+    """Whether a condition names a label. 'S 1' and 'S  1' both name 'Stimulus/S  1'."""
+    forms = (label, re.sub(r"^(Stimulus|Response|Comment)/", "", label))
+    return condition.split() in [form.split() for form in forms]
+
+
+def _seconds_per(unit: str, sfreq: float, column: str, path: Path) -> float:
+    for forms, seconds in (_SECONDS_PER_UNIT | {r"samples?": 1 / sfreq}).items():
+        if re.fullmatch(forms, slug(unit)):
+            return seconds
+    raise DataError(f"{path}: its sidecar gives {unit!r} as the Units of {column}. Use s or ms.")
+
+
+def _tidy(label: object) -> str | None:
+    """Give the code 1.0, as spreadsheets and MATLAB write it, as 1."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label) if isinstance(label, str) else None
+
+
+def _sleep_states(table: pd.DataFrame) -> pd.Series:
+    for column in (*_SLEEP_COLUMNS, *_MAYBE_SLEEP_COLUMNS):
+        if column in table:
+            states = {text: sleep_state(text) for text in table[column].dropna().unique()}
+            if column in _SLEEP_COLUMNS or any(states.values()):
+                return table[column].map({k: v or slug(k) or None for k, v in states.items()})
+    return pd.Series(None, table.index, dtype="str")
+
+
+def _labels(
+    table: pd.DataFrame, states: pd.Series, path: Path, settings: DatasetSettings, notes: list[str]
+) -> pd.Series:
+    """Return one label a row. Marks in trial_type hold whichever column names the stimuli."""
+    table = table.drop(columns="onset").map(_tidy).astype("str")
+    types = table.get("trial_type", pd.Series(None, table.index, dtype="str"))
+    for column in ("value", "label", "description"):
+        if column in table:  # marks that only this column spells out
+            told = table[column].map(
+                lambda x: meaning(x).role != "stimulus" and meaning(x).certain, na_action="ignore"
+            )
+            types = types.mask(types.isna() & told.eq(True), table[column])
+            is_stage = types.str.fullmatch(r"(?i)sleep([ _-]?(stage|state))?", na=False)
+            stages = table[column].map(sleep_state, na_action="ignore")
+            types = types.mask(is_stage & stages.notna(), stages)
+    is_mark = types.map(
+        lambda x: meaning(x).role != "stimulus" and x not in settings.conditions, na_action="ignore"
+    ).eq(True)
+    if is_mark.all():
+        return types
+    column = _label_column(table[~is_mark], path, settings)
+    if column is None:
+        if types.notna().any():
+            return types
+        if (
+            states.notna().all() and numbers(table, "duration", path).min(initial=np.inf) >= 10
+            if "duration" in table
+            else False
+        ):
+            return states
+        notes.append(f"{path.name} has no labels: its rows are taken as one condition, 'stimulus'.")
+        return types.fillna("stimulus")
+    if column != "trial_type" and not settings.event_column:
+        notes.append(
+            f"The stimuli of {path.name} are labelled from its column {column}. The setting "
+            "dataset.event_column chooses another."
+        )
+    return types.where(is_mark, table[column])
+
+
+def _label_column(rows: pd.DataFrame, path: Path, settings: DatasetSettings) -> str | None:
+    if settings.event_column:
+        if column_name(settings.event_column) not in rows:
+            raise DataError(
+                f"{path}: it has no column {settings.event_column!r}. Set dataset.event_column to "
+                f"one of {listed(rows.columns)}."
+            )
+        return column_name(settings.event_column)
+    levels = {column: list(rows[column].dropna().unique()) for column in rows}
+    usual = [column for column in _LABEL_COLUMNS if levels.get(column)]
+    others = [
+        column
+        for column, found in levels.items()
+        if column not in _NOT_LABELS
+        and column not in usual
+        and 0 < len(found) <= MAX_CONDITIONS
+        and any(parse_number(level) is None for level in found)
+    ]
+    for column in ("trial_type", *usual, *others):
+        if any(same_label(x, c) for c in settings.conditions for x in levels.get(column, ())):
+            return column
+    types = levels.get("trial_type", [])
+    if len(types) > 1:
+        return "trial_type"
+    informative = bool(types) and not _SAYS_NOTHING.fullmatch(slug(types[0]))
+    candidates = usual if informative else usual + others
+    for column in candidates:
+        # A counter differs in every row, and is no label.
+        is_counter = len(levels[column]) > 4 and 2 * len(levels[column]) > len(rows)
+        if len(levels[column]) > 1 and not (is_counter and types):
+            return column
+    constant = [column for column in candidates if len(levels[column]) == 1 and not informative]
+    return next(iter(constant), "trial_type" if types else None)

@@ -1,0 +1,86 @@
+"""The cells of scans.tsv, sessions.tsv and participants.tsv that concern one recording."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from bids_app.dataset.discovery import Source
+from bids_app.dataset.sidecars import column_field, read_sidecar
+from bids_app.dataset.tables import read_table
+from bids_app.errors import DataError
+
+
+@dataclass(frozen=True)
+class Fact:
+    """One filled cell, with what its sidecar says of the column."""
+
+    path: Path
+    column: str
+    value: str
+    units: str
+    description: str
+    per_session: bool
+    peers: tuple[str, ...]  # all filled cells of the column
+
+    def __str__(self) -> str:
+        return f"{self.column} in {self.path.name} ({self.value!r})"
+
+
+def read_facts(source: Source, notes: list[str]) -> list[Fact]:
+    """Return the recording's cells, from the most specific table to the least."""
+    subject, session = f"sub-{source.entities['sub']}", source.entities.get("ses")
+    prefix = f"{subject}_ses-{session}" if session else subject
+    tables = [(source.file.parent.parent / f"{prefix}_scans.tsv", "filename")]
+    if session:
+        tables.append((source.root / subject / f"{subject}_sessions.tsv", "session_id"))
+        tables.append((source.root / "sessions.tsv", "session_id"))
+    tables.append((source.root / "participants.tsv", "participant_id"))
+    facts = []
+    for path, key in tables:
+        if os.path.lexists(path):
+            facts += _read(source, path, key, notes)
+    return facts
+
+
+def _read(source: Source, path: Path, key: str, notes: list[str]) -> list[Fact]:
+    table = read_table(path, key)
+    rows = _own_rows(table, source)
+    if rows.empty and key != "filename":
+        label = source.entities["sub" if key == "participant_id" else "ses"]
+        notes.append(f"{path.name} has no row for the {key} {label}. Add one.")
+    ending = path.with_suffix(".json").name.rpartition("_")[2]
+    sidecar = read_sidecar(source.root, path, ending)
+    facts = []
+    for column in rows.columns.difference(["filename", "session_id", "participant_id"], sort=False):
+        values = rows[column].dropna().unique()
+        if len(values) > 1:
+            raise DataError(
+                f"{path}: lines {rows.index[0]} and {rows.index[-1]} have the same {key} but "
+                f"differ in {column}. Keep one; values that change belong in sessions.tsv."
+            )
+        if len(values):
+            facts.append(
+                Fact(
+                    path=path,
+                    column=column,
+                    value=values[0],
+                    units=column_field(sidecar, column, "units"),
+                    description=column_field(sidecar, column, "description"),
+                    per_session=key != "participant_id" or "session_id" in table,
+                    peers=tuple(table[column].dropna()),
+                )
+            )
+    return facts
+
+
+def _own_rows(table: pd.DataFrame, source: Source) -> pd.DataFrame:
+    for column, key in (("participant_id", "sub"), ("session_id", "ses")):
+        if column in table and key in source.entities:
+            labels = table[column].str.replace(rf"(?i)^{key}-", "", regex=True)
+            table = table[labels == source.entities[key]]
+    if "filename" in table and "participant_id" not in table and "session_id" not in table:
+        stems = [PurePosixPath(str(name).replace("\\", "/")).stem for name in table["filename"]]
+        table = table.loc[[stem == source.file.stem for stem in stems]]
+    return table

@@ -1,0 +1,47 @@
+"""JSON sidecars, merged by the inheritance principle."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from bids_app.dataset.files import inherited
+from bids_app.dataset.tables import column_name
+from bids_app.dataset.text import read_text
+from bids_app.errors import DataError
+
+Sidecar = dict[str, Any]
+
+
+def read_json(path: Path) -> Sidecar:
+    """Return a JSON object whose keys, at every depth, are in lower case."""
+
+    def lowered(pairs: list[tuple[str, Any]]) -> Sidecar:
+        result: Sidecar = {}
+        for key, value in pairs:
+            if result.setdefault(column_name(key), value) != value:
+                raise DataError(f"{path}: the key {key!r} has two values. Remove one.")
+        return result
+
+    text = read_text(path)
+    try:
+        content = json.loads((text.strip() and text) or "{}", object_pairs_hook=lowered, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path}: this is not valid JSON ({error}). Correct it there.") from error
+    if not isinstance(content, dict):
+        raise DataError(f'{path}: it holds no JSON object. Write it as {{"Key": value}}.')
+    return content
+
+
+def read_sidecar(root: Path, path: Path, ending: str) -> Sidecar:
+    """Return what all the sidecars such as ``eeg.json`` say about a file."""
+    merged: Sidecar = {}
+    for sidecar in inherited(root, path, ending):
+        merged |= read_json(sidecar)
+    return merged
+
+
+def column_field(sidecar: Sidecar, column: str, field: str) -> str:
+    """Return the ``units`` or ``description`` of a column, or ''."""
+    entry = sidecar.get(column)
+    value = entry.get(field, entry.get(field.rstrip("s"))) if isinstance(entry, dict) else None
+    return value.strip() if isinstance(value, str) and value.strip().lower() != "n/a" else ""
