@@ -52,6 +52,12 @@ class CannotCreateError(AppError):
     exit_code = 73
 
 
+class WriteError(AppError):
+    """An output could not be written, as on a full disk."""
+
+    exit_code = 74
+
+
 class Skipped(Exception):
     """The data cannot support an analysis or a test. It gives the reason and the remedy."""
 

@@ -15,7 +15,8 @@ unique across files::
     latency = { type = "number", units = "s", description = "..." }
 
 A column's type is text, number, integer or boolean, and ``levels`` may list a text's values.
-Every column must be given, except those marked ``optional = true``.
+Every column must be given, except those marked ``optional = true``. Each signal also has the
+companion tables of ``common.toml``, as ``<key>_channels`` and ``<key>_events``.
 """
 
 import tomllib
@@ -105,4 +106,9 @@ def outputs() -> Mapping[str, Output]:
             if key in found:
                 raise ValueError(f"{part}.toml and {found[key].part}.toml both define '{key}'.")
             found[key] = _output(part, key, entry)
+            if entry["format"] == "signal":
+                for suffix, companion in _read("common")["companions"].items():
+                    name = f"{key}_{suffix}"
+                    own = {"desc": entry["desc"], "suffix": suffix}
+                    found[name] = _output(part, name, companion | own)
     return found

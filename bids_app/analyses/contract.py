@@ -26,6 +26,7 @@ class Signal:
     sfreq: float
     data: Array
     unit: str  # as written: µV for volts, nAm for ampere-metres
+    mains_hz: float | None = None
 
 
 @dataclass(frozen=True)

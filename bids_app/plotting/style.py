@@ -4,7 +4,9 @@ from typing import Any
 
 import matplotlib
 from cycler import cycler
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from bids_app.recording import Array
 
@@ -34,6 +36,12 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "preterm-eeg",
     "savefig.dpi": 110,
 }
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis without mathtext, which is off."""
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def colour(index: int) -> str:

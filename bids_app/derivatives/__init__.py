@@ -1,0 +1,1 @@
+"""The only code that writes outputs and reads them back."""

@@ -1,0 +1,98 @@
+"""The JSON records in ``log/``. A step is finished if and only if its record exists."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from bids_app.derivatives.provenance import differences, digest, software
+from bids_app.recording import Cap, Infant
+from derivatives_schema import format_version
+
+Entities = dict[str, str]
+Status = Literal["done", "skipped", "failed"]
+
+
+def prefix(entities: Entities) -> str:
+    return "_".join(f"{name}-{label}" for name, label in entities.items())
+
+
+class Recipe(BaseModel):
+    """Everything that a step's result depends on."""
+
+    inputs: dict[str, str]  # by plain name, a fingerprint
+    settings: dict[str, Any] = {}
+    software: dict[str, str] = Field(default_factory=software)
+    format_version: int = Field(default_factory=format_version)
+
+    @property
+    def key(self) -> str:
+        return digest(self.model_dump())
+
+    def changes_since(self, old: "Recipe") -> str:
+        """Say how this recipe differs from an older one."""
+        changes = [f"{name} changed" for name in differences(old.inputs, self.inputs)]
+        before, after = (r.model_dump(exclude={"inputs"}) for r in (old, self))
+        changes += [
+            f"{name.removeprefix('settings.')} went from {was} to {now}"
+            for name, (was, now) in differences(before, after).items()
+        ]
+        return "; ".join(changes[:6]) + ("; and more" if len(changes) > 6 else "")
+
+
+class Record(BaseModel):
+    """One step: the cleaning of a recording, or one analysis of a session or of the group."""
+
+    step: str
+    entities: Entities
+    recipe: Recipe
+    sources: list[str] = []  # BIDS URIs
+    status: Status = "done"
+    reason: str = ""
+    outputs: dict[str, list[str | None]] = {}  # by key, the path for each run, or the one path
+    sizes: dict[str, int] = {}  # of every file written
+    findings: list[str] = []
+    notes: list[str] = []
+    headlines: list[dict[str, Any]] = []
+    trials: dict[str, list[Any]] | None = None
+
+    @property
+    def name(self) -> str:
+        return prefix(self.entities)
+
+
+class SessionRecord(BaseModel):
+    """A session and task as a whole. The group level and the reports start here."""
+
+    entities: Entities
+    format_version: int = Field(default_factory=format_version)
+    finished: bool = False
+    runs: list[Entities] = []  # those that were cleaned
+    paths: list[str] = []  # of every run in the dataset
+    failures: list[str] = []  # why the other runs were left out
+    notes: list[str] = []
+    steps: dict[str, str] = {}  # by analysis, the key of its recipe
+    age_weeks: float | None = None
+    head_circumference_m: float | None = None
+    family: str | None = None
+    covariates: dict[str, str] = {}
+    electrodes: dict[str, list[float]] = {}
+    sphere: list[float] = []  # origin and radius
+    cap_basis: str = ""
+    quality: dict[str, float] = {}
+
+    @property
+    def name(self) -> str:
+        return prefix(self.entities)
+
+    @property
+    def cap(self) -> Cap:
+        positions = np.array(list(self.electrodes.values())).reshape(-1, 3)
+        origin, radius = np.array(self.sphere[:3]), self.sphere[3]
+        return Cap(tuple(self.electrodes), positions, origin, radius, self.cap_basis)
+
+    def describe(self, infant: Infant, cap: Cap) -> None:
+        self.age_weeks, self.head_circumference_m = infant.age_weeks, infant.head_circumference_m
+        self.family, self.covariates = infant.family, dict(infant.covariates)
+        self.electrodes = dict(zip(cap.names, cap.positions.tolist(), strict=True))
+        self.sphere, self.cap_basis = [*cap.origin.tolist(), float(cap.radius)], cap.basis

@@ -1,0 +1,117 @@
+"""The tables that gather what the steps of one session found: status, trials and companions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import derivatives_schema as schema
+from bids_app.analyses.contract import Results
+from bids_app.derivatives.records import Record
+from bids_app.derivatives.store import Store
+from bids_app.recording import Recording, spans
+
+_SPAN = ["onset", "duration", "trial_type"]
+_FROM_ANALYSES = ("delta_brush", "background")
+
+
+def _status(steps: Mapping[str, Record], failures: Sequence[str]) -> pd.DataFrame:
+    rows = [("cleaning", "failed" if failures else "done", " ".join(failures))]
+    rows += [(name, step.status, step.reason) for name, step in steps.items()]
+    return pd.DataFrame(rows, columns=["analysis", "status", "reason"])
+
+
+def _artifact_at(onset: float, artifacts: pd.DataFrame) -> str | None:
+    hits = artifacts[(artifacts.onset <= onset) & (onset < artifacts.onset + artifacts.duration)]
+    return hits.trial_type.iloc[0] if len(hits) else None
+
+
+def _trials(
+    recordings: Sequence[Recording],
+    artifacts: Sequence[pd.DataFrame],
+    found: Mapping[str, pd.DataFrame],
+) -> list[pd.DataFrame | None]:
+    runs = [recording.stimuli.assign(run=index) for index, recording in enumerate(recordings)]
+    table = pd.concat(runs, ignore_index=True)
+    found = {name: own.reindex(table.index) for name, own in found.items()}
+    judges = {name: own for name, own in found.items() if "kept" in own}
+    if judges:
+        first = next(iter(judges.values()))
+        table["kept"], table["reason"] = first.kept.eq(True), first.reason
+    else:
+        table["reason"] = [
+            _artifact_at(row.onset, artifacts[row.run]) for row in table.itertuples()
+        ]
+        table["kept"] = table.reason.isna()
+    dropped = {name: own.kept.eq(False) for name, own in judges.items()}
+    table["dropped_by"] = [",".join(n for n in dropped if dropped[n][i]) for i in table.index]
+    for column in _FROM_ANALYSES:
+        table[column] = next((own[column] for own in found.values() if column in own), None)
+    columns = list(schema.outputs()["trials"].columns)
+    parts = (table.loc[table.run == index, columns] for index in range(len(recordings)))
+    return [part if len(part) else None for part in parts]
+
+
+def _events(recording: Recording, artifacts: pd.DataFrame, breaks: Sequence[float]) -> pd.DataFrame:
+    kinds = artifacts.trial_type.str.replace(r"(?i)^(bad_?)?", "BAD_", n=1, regex=True)
+    parts = [
+        recording.stimuli[_SPAN],
+        artifacts[_SPAN].assign(trial_type=kinds),
+        spans([(time, 0.0, "BAD_boundary") for time in breaks]),
+    ]
+    return pd.concat(parts).sort_values("onset", kind="stable")
+
+
+def tables(
+    store: Store,
+    recordings: Sequence[Recording],
+    cleanings: Sequence[Record],
+    steps: Mapping[str, Record],
+    failures: Sequence[str],
+) -> Results:
+    outputs: dict[str, Any] = {"status": _status(steps, failures)}
+    if not recordings:
+        return Results(outputs)
+    cleaned = [store.results(record).outputs for record in cleanings]
+    artifacts = [own["artifacts"][0] for own in cleaned]
+    results = {name: store.results(step) for name, step in steps.items()}
+    found = {name: own.trials for name, own in results.items() if own.trials is not None}
+    outputs["trials"] = _trials(recordings, artifacts, found)
+    breaks = [own["operators"][0]["breaks"] for own in cleaned]
+    outputs["clean_events"] = list(map(_events, recordings, artifacts, breaks))
+    for own in results.values():
+        for key in (key for key in own.outputs if schema.outputs()[key].format == "signal"):
+            outputs[f"{key}_events"] = outputs["clean_events"]
+            outputs[f"{key}_channels"] = [
+                pd.DataFrame({"name": signal.names, "units": signal.unit}).assign(
+                    type="MISC", status="good", status_description=None
+                )
+                for signal in own.outputs[key]
+            ]
+    return Results(outputs)
+
+
+def _covered_s(artifacts: pd.DataFrame) -> float:
+    table = artifacts.sort_values("onset")
+    start, stop = table.onset.to_numpy(), (table.onset + table.duration).to_numpy()
+    reached = np.maximum.accumulate(np.concatenate([[0.0], stop]))[:-1]
+    return float(np.maximum(stop - np.maximum(start, reached), 0).sum())
+
+
+def quality(
+    store: Store, recordings: Sequence[Recording], cleanings: Sequence[Record]
+) -> dict[str, float]:
+    """Return the session's row of the quality table, so far as the cleaning decides it."""
+    cleaned = [store.results(record).outputs for record in cleanings]
+    channels = pd.concat([own["clean_channels"][0] for own in cleaned])
+    duration = sum(recording.duration_s for recording in recordings)
+    return {
+        "duration": duration,
+        "n_channels": channels.name.nunique(),
+        "n_bad_channels": channels.name[channels.status == "bad"].nunique(),
+        "artifact_share": min(
+            sum(_covered_s(own["artifacts"][0]) for own in cleaned) / duration, 1
+        ),
+        "n_stimuli": sum(len(recording.stimuli) for recording in recordings),
+    }

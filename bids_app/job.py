@@ -1,0 +1,57 @@
+"""One run of the command, as a frozen value that can travel to a worker."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bids_app import analyses, settings
+from bids_app.dataset import Selection
+from bids_app.derivatives.store import Store
+
+
+def generator(seed: int, *names: str) -> np.random.Generator:
+    """Return a step's own random numbers, whatever else runs and in whatever order."""
+    return np.random.default_rng([seed, *hashlib.sha256("/".join(names).encode()).digest()[:16]])
+
+
+def with_needs(names: tuple[str, ...], values: settings.Settings) -> tuple[str, ...]:
+    """Return these analyses and all that they need, in running order."""
+    wanted = set(names)
+    for name in reversed(analyses.NAMES):
+        if name in wanted:
+            wanted.update(analyses.load(name).needs(values.of(name)))
+    return tuple(name for name in analyses.NAMES if name in wanted)
+
+
+@dataclass(frozen=True)
+class Job:
+    bids_dir: Path
+    output_dir: Path
+    selection: Selection
+    analyses: tuple[str, ...]  # with their needs, in running order
+    values: dict[str, Any]  # the validated settings, as plain values
+    overwrite: bool = False
+    reports_only: bool = False
+
+    @property
+    def settings(self) -> settings.Settings:
+        return settings.model().model_validate(self.values)
+
+    @property
+    def store(self) -> Store:
+        return Store(self.output_dir)
+
+    @property
+    def cache(self) -> Path:
+        return Path(os.environ.get("PRETERM_EEG_CACHE") or self.output_dir / ".cache")
+
+    def settings_as_used(self, recorded: dict[str, Any]) -> settings.Settings:
+        """Return this job's settings, with those of a recorded step in their place."""
+        values = dict(self.values)
+        for name, value in recorded.items():
+            values[name] = values[name] | value if isinstance(value, dict) else value
+        return settings.model().model_validate(values)

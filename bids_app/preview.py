@@ -1,0 +1,47 @@
+"""``--dry-run`` at the participant level: what was understood, and what would run."""
+
+from collections.abc import Sequence
+
+from bids_app import analyses, dataset
+from bids_app.dataset import Source
+from bids_app.derivatives.records import prefix
+from bids_app.errors import Skipped
+from bids_app.job import Job
+from bids_app.participant import by_session, session_cap, session_entities
+from bids_app.recording import Recording
+from bids_app.steps import explain
+
+
+def _plan(job: Job, recordings: Sequence[Recording]) -> list[str]:
+    settings = job.settings
+    cap = session_cap(recordings, settings)
+    lines = [cap.basis, *cap.notes]
+    for name in job.analyses:
+        try:
+            analyses.load(name).check(recordings, settings.of(name))
+        except Skipped as reason:
+            lines.append(f"{name}: would be skipped. {reason}")
+        else:
+            lines.append(f"{name}: would run")
+    return lines
+
+
+def preview(job: Job, sources: Sequence[Source]) -> bool:
+    """Print the plan, and return whether every recording could be read."""
+    readable = True
+    for runs in by_session(sources):
+        recordings = []
+        for source in runs:
+            try:
+                recordings.append(dataset.read_recording(source, job.settings.dataset))
+                lines = dataset.describe(recordings[-1])
+            except Exception as error:
+                readable, lines = False, [f"would fail. {explain(error)}"]
+            print(source.path, *lines, sep="\n  ")
+        if recordings:
+            print(
+                prefix(session_entities(dict(runs[0].entities))),
+                *_plan(job, recordings),
+                sep="\n  ",
+            )
+    return readable

@@ -1,0 +1,144 @@
+"""The group's report, drawn from the derivatives alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bids_app import analyses, cleaning, maturation
+from bids_app.derivatives import cohorts
+from bids_app.derivatives.cohorts import Member
+from bids_app.derivatives.provenance import digest, software
+from bids_app.derivatives.records import Record
+from bids_app.job import Job
+from bids_app.plotting.panel import Panel
+from bids_app.report.page import Part, Section, is_current, write_page
+from bids_app.report.sections import section
+
+_QUALITY_HEADINGS = {
+    "session_id": "session",
+    "postmenstrual_age": "age (weeks)",
+    "duration": "minutes",
+    "n_channels": "channels",
+    "n_bad_channels": "bad channels",
+    "artifact_share": "artifact (%)",
+    "n_stimuli": "stimuli",
+    "n_kept": "kept",
+}
+
+
+@dataclass(frozen=True)
+class TaskResults:
+    task: str
+    steps: Mapping[str, Record]  # the analyses, maturation and overview
+    members: Mapping[str, Sequence[Member]]  # by analysis
+
+
+def _overview_panels(quality: pd.DataFrame, inclusion: pd.DataFrame) -> Iterator[Panel]:
+    shown = quality.assign(
+        duration=quality.duration / 60,
+        artifact_share=quality.artifact_share * 100,
+        session_id=quality.session_id.str.split("_", n=1).str[-1],
+    )
+    caption = (
+        f"{len(quality)} sessions. Click a heading to sort, or an infant to open their report."
+    )
+    yield Panel("Sessions", caption, shown.rename(columns=_QUALITY_HEADINGS))
+    counts = inclusion.groupby("analysis", sort=False).included.agg(included="sum", of="size")
+    yield Panel(
+        "Included",
+        "Sessions given to each analysis. Each test states its own n.",
+        counts.reset_index(),
+    )
+    if not inclusion.included.all():
+        left = inclusion[~inclusion.included].fillna({"session_id": "n/a"})
+        reasons = left.groupby(["participant_id", "session_id", "reason"]).analysis.agg(", ".join)
+        yield Panel(
+            "Left out", "Who was left out of which analysis, and why.", reasons.reset_index()
+        )
+
+
+def _overview(job: Job, task: TaskResults) -> tuple[dict[str, str], Section]:
+    record = task.steps["overview"]
+    outputs = job.store.results(record).outputs
+    quality, inclusion = outputs["quality"], outputs["inclusion"]
+    ages = quality.postmenstrual_age.dropna()
+    facts = {
+        "Infants": str(quality.participant_id.nunique()),
+        "Sessions": str(len(quality)),
+        "Postmenstrual age": f"{ages.min():.1f} to {ages.max():.1f} weeks"
+        if len(ages)
+        else "not given",
+    }
+    used = next(
+        (s.recipe.settings for s in task.steps.values() if "cleaning" in s.recipe.settings), None
+    )
+    methods = cleaning.methods(job.settings_as_used(used).cleaning) if used else ""
+    own = section(
+        record,
+        "Data quality",
+        lambda: _overview_panels(quality, inclusion),
+        methods,
+        cleaning.REFERENCES,
+    )
+    ran = inclusion[inclusion.groupby("analysis").included.transform("any")]
+    if count := ran.participant_id[~ran.included].nunique():
+        own.notes = [
+            f"{count} infant(s) were left out of some analysis: see the table 'Left out'.",
+            *own.notes,
+        ]
+    return facts, own
+
+
+def _shared_notes(members: Sequence[Member]) -> list[str]:
+    """Carry up the infants' warnings that hold for at least half of the sessions."""
+    records = [member.record for member in members if member.record]
+    counts = pd.Series(
+        [note for record in records for note in record.notes], dtype=object
+    ).value_counts()
+    return [
+        f"In {n} of {len(records)} sessions: {note}"
+        for note, n in counts.items()
+        if 2 * n >= len(records)
+    ]
+
+
+def _analysis(job: Job, record: Record, members: Sequence[Member]) -> Section:
+    analysis = analyses.load(record.step)
+    settings = job.settings_as_used(record.recipe.settings).of(record.step)
+    own = section(
+        record,
+        analysis.title,
+        lambda: analysis.group_panels(
+            job.store.results(record), cohorts.cohort(job.store, members), settings
+        ),
+        analysis.methods(settings),
+        analysis.references,
+    )
+    own.notes = [*own.notes, *_shared_notes(members)]
+    return own
+
+
+def _part(job: Job, task: TaskResults) -> Part:
+    facts, overview = _overview(job, task)
+    sections = [_analysis(job, task.steps[name], own) for name, own in task.members.items()]
+    record = task.steps["maturation"]
+    settings = job.settings_as_used(record.recipe.settings).maturation
+    charts = section(
+        record,
+        "Maturation",
+        lambda: maturation.panels(job.store.results(record), settings),
+        maturation.methods(settings),
+    )
+    return Part(f"task-{task.task}", facts, [overview, *sections, charts])
+
+
+def write_group_report(job: Job, tasks: Sequence[TaskResults]) -> bool:
+    """Write group.html unless it is current. Return whether every figure could be drawn."""
+    path = job.output_dir / "group.html"
+    key = digest([step.model_dump() for task in tasks for step in task.steps.values()], software())
+    if is_current(path, key) and not (job.overwrite or job.reports_only):
+        return True
+    return write_page(
+        path, "Group", [_part(job, task) for task in tasks], key, job.store.folder({})
+    )

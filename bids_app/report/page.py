@@ -1,0 +1,148 @@
+"""One self-contained page: its parts, their figures and tables, and its size limit."""
+
+import base64
+import io
+import logging
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from bids_app import __version__
+from bids_app.derivatives.files import write_text
+from bids_app.plotting.panel import Panel
+from bids_app.steps import explain
+
+MOST_BYTES = 14_500_000
+MOST_ROWS = 400
+_KEY_WITHIN_BYTES = 1024
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Section:
+    """The cleaning, or one analysis. Its panels are drawn only as the page is written."""
+
+    name: str
+    title: str
+    status: str = "done"
+    reason: str = ""
+    findings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    panels: Callable[[], Iterable[Panel]] = tuple
+    methods: str = ""
+    references: Sequence[str] = ()
+
+
+@dataclass
+class Part:
+    """A session of an infant, or a task of the group."""
+
+    name: str
+    facts: dict[str, str] = field(default_factory=dict)
+    sections: list[Section] = field(default_factory=list)
+
+
+def _cell(value: Any) -> dict[str, Any]:
+    if pd.isna(value):
+        return {"text": "n/a", "number": None}
+    if isinstance(value, bool | np.bool_):
+        return {"text": "yes" if value else "no", "number": None}
+    if isinstance(value, int | float | np.number):
+        number = float(value)
+        whole = number.is_integer() or abs(number) >= 100
+        return {"text": f"{number:.0f}" if whole else f"{number:.3g}", "number": number}
+    return {"text": str(value), "number": None}
+
+
+def _table(table: pd.DataFrame) -> dict[str, Any]:
+    rows = [
+        [_cell(value) for value in row] for row in table.head(MOST_ROWS).itertuples(index=False)
+    ]
+    if "participant_id" in table:
+        for cell in (row[list(table).index("participant_id")] for row in rows):
+            if re.fullmatch(r"sub-[A-Za-z0-9+]+", cell["text"]):
+                cell["link"] = f"{cell['text']}.html"
+    return {"columns": list(map(str, table)), "rows": rows, "more": len(table) - len(rows)}
+
+
+def _image(figure: Figure, dpi: int | None) -> str:
+    """Return an SVG as a data URI. With a dpi it holds only a compressed picture."""
+    buffer = io.BytesIO()
+    if dpi is None:
+        figure.draw_without_rendering()  # lays it out once; saving would do so twice
+        figure.set_layout_engine("none")
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
+        text = re.sub(r"\s+", " ", buffer.getvalue().decode())
+        text = text[text.index("<svg") :]
+    else:
+        figure.savefig(buffer, format="webp", dpi=dpi, pil_kwargs={"quality": 60})
+        width, height = (f"{72 * inches:.0f}pt" for inches in figure.get_size_inches())
+        text = (
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}"><image '
+            f'width="100%" height="100%" href="data:image/webp;base64,'
+            f'{base64.b64encode(buffer.getvalue()).decode()}"/></svg>'
+        )
+    return "data:image/svg+xml," + quote(text, safe=' "/:;=,().-+<>!{}*').replace("'", "%27")
+
+
+def _draw(part: Part, section: Section, dpi: int | None) -> tuple[list[dict[str, Any]], str]:
+    """Return a section's panels, and why the rest could not be drawn."""
+    drawn: list[dict[str, Any]] = []
+    try:
+        for panel in section.panels():
+            item: dict[str, Any] = {"title": panel.title, "caption": panel.caption}
+            if isinstance(panel.content, pd.DataFrame):
+                item["table"] = _table(panel.content)
+            else:
+                item["image"] = _image(panel.content, dpi)
+            drawn.append(item)
+    except Exception as error:
+        fault = f"Its figures could not all be drawn. {explain(error)}"
+        log.error("%s: %s. %s", part.name, section.name, fault)
+        return drawn, fault
+    return drawn, ""
+
+
+def is_current(path: Path, key: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return key.encode() in file.read(_KEY_WITHIN_BYTES)
+
+
+def write_page(path: Path, title: str, parts: Sequence[Part], key: str, scratch: Path) -> bool:
+    """Write the page, and return whether every figure could be drawn."""
+    environment = Environment(
+        loader=PackageLoader("bids_app.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    sections = [section for part in parts for section in part.sections]
+    for dpi in (None, 100, 60):
+        drawn = [[_draw(part, section, dpi) for section in part.sections] for part in parts]
+        complete = not any(fault for own in drawn for _, fault in own)
+        text = environment.get_template("page.html").render(
+            title=title,
+            key=key if complete else "",
+            parts=parts,
+            drawn=drawn,
+            pictures=dpi is not None,
+            methods=list(dict.fromkeys((s.title, s.methods) for s in sections if s.methods)),
+            references=sorted({reference for s in sections for reference in s.references}),
+            version=__version__,
+        )
+        if len(text.encode()) <= MOST_BYTES:
+            break
+    write_text(path, text, scratch)
+    return complete

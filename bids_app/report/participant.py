@@ -1,0 +1,139 @@
+"""An infant's report, drawn from their derivatives alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bids_app import analyses, cleaning
+from bids_app.derivatives import brainvision
+from bids_app.derivatives.provenance import digest, software
+from bids_app.derivatives.records import Record, SessionRecord
+from bids_app.job import Job
+from bids_app.plotting.panel import Panel
+from bids_app.plotting.traces import Snippet, gallery
+from bids_app.report.page import Part, Section, is_current, write_page
+from bids_app.report.sections import section
+
+_GALLERY_SIZE, _GALLERY_CHANNELS, _GALLERY_WINDOW_S = 6, 4, (-2.0, 6.0)
+
+
+def _facts(session: SessionRecord) -> dict[str, str]:
+    facts = {
+        "Postmenstrual age": f"{session.age_weeks:.1f} weeks" if session.age_weeks else "not given"
+    }
+    if quality := session.quality:
+        facts["Recorded"] = f"{quality['duration'] / 60:.1f} min in {len(session.runs)} run(s)"
+        facts["Bad channels"] = f"{quality['n_bad_channels']:.0f} of {quality['n_channels']:.0f}"
+        facts["Marked as artifact"] = f"{quality['artifact_share']:.1%}"
+        if quality["n_stimuli"]:
+            facts["Trials kept"] = f"{quality.get('n_kept', 0):.0f} of {quality['n_stimuli']:.0f}"
+    return facts
+
+
+def _dropped_trials(job: Job, cleanings: Sequence[Record], trials: pd.DataFrame) -> Iterator[Panel]:
+    dropped = trials[~trials.kept]
+    if dropped.empty:
+        return
+    snippets = []
+    for row in dropped.iloc[:: -(-len(dropped) // _GALLERY_SIZE)].itertuples():
+        record = cleanings[row.run]
+        start, stop = (max(row.onset + edge, 0) for edge in _GALLERY_WINDOW_S)
+        signal = brainvision.read(job.output_dir / str(record.outputs["clean"][0]), start, stop)
+        outputs = job.store.results(record).outputs
+        good = (outputs["clean_channels"][0].status == "good").to_numpy()
+        largest = sorted((-signal.data.std(axis=1) * good).argsort()[:_GALLERY_CHANNELS])
+        spans = outputs["artifacts"][0]
+        spans = spans[(spans.onset < stop) & (spans.onset + spans.duration > start)]
+        snippets.append(
+            Snippet(
+                f"{row.trial_type} at {row.onset:.1f} s: {row.reason}",
+                [signal.names[index] for index in largest],
+                start + np.arange(signal.data.shape[1]) / signal.sfreq,
+                signal.data[largest] * 1e6,
+                list(zip(spans.onset, spans.onset + spans.duration, strict=True)),
+            )
+        )
+    yield Panel(
+        "Rejected trials",
+        f"{len(snippets)} of {len(dropped)} rejected trials, evenly spread, from 2 s before to 6 s "
+        "after the stimulus. The largest good channels in the recorded reference, in µV, negative "
+        "up. Marked spans are shaded.",
+        gallery(snippets),
+    )
+
+
+def _trial_panels(job: Job, session: SessionRecord, cleanings: Sequence[Record]) -> Iterator[Panel]:
+    summary = job.store.record(session.entities, "summary")
+    tables = job.store.results(summary).outputs.get("trials", []) if summary else []
+    if all(table is None for table in tables):
+        return
+    trials = pd.concat(t.assign(run=index) for index, t in enumerate(tables) if t is not None)
+    fate = trials.reason.where(~trials.kept, "kept").fillna("not used")
+    counts = pd.crosstab(trials.trial_type.to_numpy(), fate.to_numpy(), rownames=["condition"])
+    caption = (
+        "Trials of each condition that were kept, or rejected and why. Each analysis screens its "
+        "own window; these are the counts of the first."
+    )
+    yield Panel("Trials", caption, counts.reset_index())
+    yield from _dropped_trials(job, cleanings, trials)
+
+
+def _quality(job: Job, session: SessionRecord) -> Section:
+    if not session.runs:
+        reason = " ".join(session.failures) or "Its job was interrupted. Run it again."
+        return Section("quality", "Data quality", "failed", reason)
+    cleanings = [record for run in session.runs if (record := job.store.record(run, "cleaning"))]
+    settings = job.settings_as_used(cleanings[0].recipe.settings if cleanings else {}).cleaning
+
+    def label(record: Record) -> str:
+        return f"{record.name.removeprefix(session.name + '_')}: " if len(cleanings) > 1 else ""
+
+    def panels() -> Iterator[Panel]:
+        yield from _trial_panels(job, session, cleanings)
+        for record in cleanings:
+            stored = job.store.results(record).outputs
+            outputs = {key: stored[key][0] for key in stored if key != "clean"}
+            for panel in cleaning.panels(outputs, session.cap, settings):
+                yield replace(panel, title=label(record) + panel.title)
+
+    everywhere = [n for r in cleanings for n in r.notes if all(n in o.notes for o in cleanings)]
+    notes = [f"A run was left out. {failure}" for failure in session.failures] + session.notes
+    notes += [n if n in everywhere else label(r) + n for r in cleanings for n in r.notes]
+    return Section(
+        "quality",
+        "Data quality",
+        notes=list(dict.fromkeys(notes)),
+        panels=panels,
+        methods=f"{cleaning.methods(settings)} {session.cap_basis}",
+        references=cleaning.REFERENCES,
+    )
+
+
+def _analysis(job: Job, session: SessionRecord, record: Record) -> Section:
+    analysis = analyses.load(record.step)
+    settings = job.settings_as_used(record.recipe.settings).of(record.step)
+    return section(
+        record,
+        analysis.title,
+        lambda: analysis.session_panels(job.store.results(record), session.cap, settings),
+        analysis.methods(settings),
+        analysis.references,
+    )
+
+
+def write_participant_report(job: Job, participant: str) -> bool:
+    """Write sub-<label>.html unless it is current. Return whether every figure could be drawn."""
+    store, name = job.store, f"sub-{participant}"
+    path, sessions = job.output_dir / f"{name}.html", store.sessions(participant)
+    records = store.records(store.folder({"sub": participant}))
+    key = digest([own.model_dump() for own in (*sessions, *records)], software())
+    if is_current(path, key) and not (job.overwrite or job.reports_only):
+        return True
+    parts = []
+    for session in sessions:
+        steps = (store.record(session.entities, step) for step in session.steps)
+        sections = [_analysis(job, session, record) for record in steps if record]
+        parts.append(Part(session.name, _facts(session), [_quality(job, session), *sections]))
+    return write_page(path, name, parts, key, store.folder({"sub": participant}))

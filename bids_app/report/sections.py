@@ -1,0 +1,27 @@
+"""A recorded step as a section of a report."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from bids_app.derivatives.records import Record
+from bids_app.plotting.panel import Panel
+from bids_app.report.page import Section
+
+
+def section(
+    record: Record,
+    title: str,
+    panels: Callable[[], Iterable[Panel]],
+    methods: str = "",
+    references: Sequence[str] = (),
+) -> Section:
+    if record.status != "done":
+        return Section(record.step, title, record.status, record.reason)
+    return Section(
+        record.step,
+        title,
+        findings=record.findings,
+        notes=record.notes,
+        panels=panels,
+        methods=methods,
+        references=references,
+    )

@@ -1,0 +1,157 @@
+"""Turn defaults, a TOML file, presets and flags into one frozen, validated value."""
+
+import codecs
+import json
+import logging
+import textwrap
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import Field, ValidationError, create_model
+
+from bids_app import analyses
+from bids_app.cleaning import CleaningSettings
+from bids_app.dataset import DatasetSettings
+from bids_app.errors import MissingInputError, UsageError, did_you_mean
+from bids_app.head import HeadSettings
+from bids_app.maturation import MaturationSettings
+from bids_app.parameters import Parameters
+
+log = logging.getLogger(__name__)
+
+
+class Settings(Parameters):
+    """The parts that every run has. ``model`` adds a table for each analysis."""
+
+    random_seed: int = Field(0, ge=0)
+    """Seeds every permutation, surrogate and decomposition."""
+    dataset: DatasetSettings = DatasetSettings()
+    cleaning: CleaningSettings = CleaningSettings()
+    head: HeadSettings = HeadSettings()
+    maturation: MaturationSettings = MaturationSettings()
+
+    def of(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def for_participants(self, *parts: str) -> dict[str, Any]:
+        """Return the seed and these tables as plain values, less what only the group reads."""
+        tables = {p: self.of(p).model_dump(mode="json", exclude={"group"}) for p in parts}
+        return {"random_seed": self.random_seed} | tables
+
+
+@cache
+def model() -> type[Settings]:
+    parts = {name: analyses.load(name).settings for name in analyses.NAMES}
+    fields: dict[str, Any] = {name: (part, part()) for name, part in parts.items()}
+    return create_model("AllSettings", __base__=Settings, **fields)
+
+
+def _merged(
+    table: type[Parameters], base: Mapping[str, Any], over: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Merge nested tables. A setting whose value is a mapping, such as bands, is replaced whole."""
+    merged = dict(base)
+    for name, value in over.items():
+        inner = table.model_fields[name].default
+        nested = isinstance(inner, Parameters) and isinstance(base.get(name), Mapping)
+        merged[name] = _merged(type(inner), base[name], value) if nested else value
+    return merged
+
+
+def _table_in(annotation: Any) -> type[Parameters] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Parameters):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _preset(table: type[Parameters], name: str) -> dict[str, Any]:
+    nested = {
+        field: values
+        for field, info in table.model_fields.items()
+        if isinstance(info.default, Parameters) and (values := _preset(type(info.default), name))
+    }
+    return _merged(table, nested, table.presets.get(name, {}))
+
+
+def _dotted_names(table: type[Parameters], prefix: str = "") -> Iterator[str]:
+    for name, info in table.model_fields.items():
+        yield prefix + name
+        if inner := _table_in(info.annotation):
+            yield from _dotted_names(inner, f"{prefix}{name}.")
+
+
+def _complaint(error: Any) -> str:
+    name = ".".join(str(part) for part in error["loc"])
+    if error["type"] == "extra_forbidden":
+        known = list(_dotted_names(model()))
+        elsewhere = [other for other in known if other.split(".")[-1] == error["loc"][-1]]
+        hint = did_you_mean(name, elsewhere) or did_you_mean(name, known)
+        return f"There is no setting '{name}'.{hint}"
+    given = "" if isinstance(error["input"], dict) else f" (got {error['input']!r})"
+    return f"{name}: {error['msg'].removeprefix('Value error, ')}{given}."
+
+
+def read_text(path: Path) -> str:
+    """Read a small file that a user may have saved in any editor."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise MissingInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(
+            f"{path} is not valid TOML: {error}. Numbers take a decimal point and text takes "
+            "straight quotes; --print-config prints a valid file."
+        ) from None
+
+
+def load(
+    config: Path | None = None, presets: Sequence[str] = (), flags: Mapping[str, Any] | None = None
+) -> Settings:
+    """Return the settings. Flags win over presets, and both win over the file."""
+    values = _read_toml(config) if config else {}
+    for name in presets:
+        values = _merged(model(), values, _preset(model(), name))
+    try:
+        return model().model_validate(_merged(model(), values, flags or {}))
+    except ValidationError as error:
+        complaints = "\n  ".join(_complaint(one) for one in error.errors())
+        raise UsageError(
+            f"Wrong settings{f' in {config}' if config else ''}:\n  {complaints}\n"
+            "--print-config lists every setting."
+        ) from None
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def to_toml(table: Parameters, path: str = "") -> str:
+    """Return the settings as a commented file that ``load`` reads back."""
+    lines, nested = [f"[{path}]"] if path else [], []
+    values = table.model_dump(mode="json")
+    for name, info in type(table).model_fields.items():
+        if isinstance(value := getattr(table, name), Parameters):
+            nested.append(to_toml(value, f"{path}.{name}".lstrip(".")))
+        else:
+            help_text = " ".join((info.description or "").split())
+            lines += textwrap.wrap(help_text, 98, initial_indent="# ", subsequent_indent="# ")
+            lines.append(f"{name} = {_toml(values[name])}")
+    return "\n\n".join(["\n".join(lines), *nested])
