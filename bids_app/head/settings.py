@@ -81,6 +81,11 @@ class Anatomy(Parameters):
     def _one_source(self) -> Self:
         if self.segmentation and self.forward:
             raise ValueError("give a segmentation or a forward solution, not both")
+        if self.is_template and not self.segmentation:
+            raise ValueError("is_template needs a segmentation")
+        given = [label for labels in self.labels.values() for label in set(labels)]
+        if len(given) > len(set(given)):
+            raise ValueError("a label is listed under two tissues")
         return self
 
 
