@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SEED ?= 1
+export DENO_NO_UPDATE_CHECK := 1
+
+.PHONY: demo test docs validate benchmark faults slurm packaging pins
+
+demo: $(VENV)/.app
+	test -d demo/bids || $(BIN)/preterm-eeg-simulate demo/bids --paradigm auditory --infants 6 --seed 1
+	$(BIN)/preterm-eeg demo/bids demo/derivatives participant
+	$(BIN)/preterm-eeg demo/bids demo/derivatives group
+	@echo "Open $(CURDIR)/demo/derivatives/group.html"
+
+test: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Rewrite the pages that are made from the schema and the settings.
+docs: $(VENV)/.test
+	$(BIN)/python -m validation.reference
+
+# The long studies. ONLY="erp head" picks some; each rewrites its section of a docs page.
+validate: $(VENV)/.test
+	$(BIN)/python -m validation $(ONLY) --seed $(SEED) --write
+
+faults: $(VENV)/.test
+	$(BIN)/python -m validation faults --seed $(SEED) --write
+
+benchmark: $(VENV)/.peers
+	$(BIN)/python -m benchmarks $(ONLY) --write
+
+# Needs sbatch, on a cluster whose jobs run on this node.
+slurm: $(VENV)/.test
+	$(BIN)/pytest -m slurm
+
+# Installs a wheel and the committed git tree outside the checkout, and runs each.
+packaging: $(VENV)/.test
+	$(BIN)/pytest -m packaging
+
+PIN := uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+pins:
+	$(PIN) --extra cluster --extra validator -o requirements/app.txt
+	$(PIN) --extra test -c requirements/app.txt -o requirements/test.txt
+
+$(VENV)/.app $(VENV)/.test: $(VENV)/.%: requirements/%.txt pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --no-deps -r $< -e .
+	touch $@
+
+$(VENV)/.peers: $(VENV)/.test
+	$(BIN)/pip install -q -c requirements/test.txt "mne-bids-pipeline==1.10.*"
+	touch $@

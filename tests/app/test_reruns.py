@@ -1,0 +1,166 @@
+import json
+import shutil
+
+import pytest
+
+from bids_app.cli import check
+from bids_app.derivatives.store import Store
+from tests.app.support import QUICK, app, stamps, table, tables
+
+
+def changed(root, before):
+    return {name for name, stamp in stamps(root).items() if before.get(name) != stamp}
+
+
+def steps(names):
+    return {name.split("_step-")[1].removesuffix(".json") for name in names if "_step-" in name}
+
+
+def left_out(out):
+    inclusion = table(out, "desc-inclusion_measures.tsv")
+    return dict(inclusion[~inclusion.included][["participant_id", "reason"]].to_numpy())
+
+
+def test_a_rerun_touches_nothing(small_cohort, finished):
+    before = stamps(finished)
+    assert app(small_cohort, finished, "participant", *QUICK) == 0
+    assert app(small_cohort, finished, "group") == 0
+    assert changed(finished, before) == set()
+
+
+def test_a_changed_setting_recomputes_its_analysis_alone_and_says_why(copies, tmp_path, capsys):
+    bids, out = copies
+    (tmp_path / "s.toml").write_text("[erp]\nlowpass_hz = 20")
+    before = stamps(out)
+    assert (
+        app(
+            bids,
+            out,
+            "participant",
+            *QUICK,
+            "--config",
+            tmp_path / "s.toml",
+            "--participant-label",
+            "01",
+        )
+        == 0
+    )
+    assert steps(changed(out, before)) == {"erp", "summary", "session"}
+    assert "erp.lowpass_hz went from 0.0 to 20.0" in capsys.readouterr().err
+
+    assert app(bids, out, "group") == 64
+    assert "erp.lowpass_hz is 20.0 and 0.0" in capsys.readouterr().err
+    assert app(bids, out, "group", "--analyses", "bandpower") == 0
+    assert not list(out.glob("group/*clusters*"))
+
+
+def test_changed_events_keep_the_cleaning_and_remove_what_was_not_recomputed(copies, capsys):
+    bids, out = copies
+    (events,) = bids.glob("sub-01/eeg/*_events.tsv")
+    events.write_text(events.read_text().replace("click", "tick"))
+    before = stamps(out)
+    assert app(bids, out, "participant", "--analyses", "erp") == 0
+    assert steps(changed(out, before)) == {"erp", "summary", "session"}
+    assert "bandpower no longer applies: the events changed" in capsys.readouterr().err
+    assert not list(out.glob("sub-01/*/*bandpower*"))
+    assert list(out.glob("sub-02/*/*bandpower*"))
+    assert app(bids, out, "group") == 0
+    assert list(left_out(out)) == ["sub-01"]
+
+
+def test_a_broken_recording_fails_alone_and_its_old_results_go(copies, capsys):
+    bids, out = copies
+    (signal,) = bids.glob("sub-02/eeg/*_eeg.edf")
+    signal.write_bytes(b"")
+    assert app(bids, out, "participant", *QUICK) == 65
+    printed = capsys.readouterr().err
+    assert signal.name in printed
+    assert "Traceback" not in printed
+    assert [path.name.split("desc-")[1] for path in out.glob("sub-02/eeg/*.tsv")] == [
+        "status_measures.tsv"
+    ]
+    assert signal.name in (out / "sub-02.html").read_text()
+    assert app(bids, out, "group") == 0
+    assert list(left_out(out)) == ["sub-02"]
+    assert check([str(out)]) == 0
+
+
+def test_a_recording_that_left_the_dataset_leaves_the_derivatives(copies):
+    bids, out = copies
+    for path in bids.glob("sub-01/eeg/*task-auditory*"):
+        path.rename(path.with_name(path.name.replace("task-auditory", "task-sounds")))
+    assert app(bids, out, "participant", *QUICK) == 0
+    assert not list(out.glob("sub-01/*/*task-auditory*"))
+
+
+def test_a_damaged_output_is_found_left_out_and_made_again(copies, finished, capsys):
+    bids, out = copies
+    next(out.glob("sub-03/eeg/*desc-peaks_measures.tsv")).write_text("condition\n")
+    assert check([str(out)]) == 65
+    assert "desc-peaks_measures.tsv" in capsys.readouterr().out
+    assert app(bids, out, "group") == 0
+    assert "was changed" in left_out(out)["sub-03"]
+    assert app(bids, out, "participant", *QUICK) == app(bids, out, "group") == 0
+    assert tables(out) == tables(finished)
+
+
+@pytest.mark.parametrize("fatal_save", [1, 2, 4])
+def test_an_interrupted_session_is_never_read_and_resumes(
+    copies, finished, monkeypatch, fatal_save
+):
+    bids, out = copies
+    saves, save = iter(range(1, 99)), Store.save
+
+    def dying(*arguments):
+        record = save(*arguments)
+        if next(saves) == fatal_save:
+            raise KeyboardInterrupt
+        return record
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "save", dying)
+        assert app(bids, out, "participant", *QUICK, "--overwrite") == 130
+    assert app(bids, out, "group") == 0
+    assert "interrupted" in left_out(out)["sub-01"]
+    assert app(bids, out, "participant", *QUICK) == app(bids, out, "group") == 0
+    assert tables(out) == tables(finished)
+
+
+def test_the_group_needs_no_input_and_lists_who_was_never_run(copies, finished):
+    bids, out = copies
+    assert app(bids / "gone", out, "group", "--overwrite") == 0
+    assert tables(out) == tables(finished)
+    shutil.rmtree(out / "sub-03")
+    assert app(bids, out, "group") == 0
+    assert "no results" in left_out(out)["sub-03"]
+
+
+def test_another_format_version_is_refused_by_name(copies, capsys):
+    bids, out = copies
+    (path,) = out.glob("sub-02/log/*step-session.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    assert app(bids, out, "group") == 64
+    assert f"{path.name} has format version 99" in capsys.readouterr().err
+
+
+def test_a_users_correction_is_applied_and_survives(copies):
+    bids, out = copies
+    (out / "corrections").mkdir()
+    correction = out / "corrections" / "sub-01_task-auditory_channels.tsv"
+    correction.write_text("name\tstatus\nC3\tbad\n")
+    for extra in ([], ["--overwrite"]):
+        assert app(bids, out, "participant", *QUICK, "--participant-label", "01", *extra) == 0
+        assert (
+            table(out / "sub-01", "desc-clean_channels.tsv").set_index("name").status["C3"] == "bad"
+        )
+    assert correction.read_text() == "name\tstatus\nC3\tbad\n"
+
+
+def test_only_derivatives_are_written_under_the_input(copies):
+    bids, _ = copies
+    before = stamps(bids)
+    assert (
+        app(bids, bids / "derivatives" / "ours", "participant", *QUICK, "--participant-label", "01")
+        == 0
+    )
+    assert {name.split("/")[0] for name in changed(bids, before)} == {"derivatives"}

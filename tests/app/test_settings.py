@@ -1,0 +1,60 @@
+import re
+
+import pytest
+
+from bids_app import arguments, settings
+from bids_app.errors import UsageError
+from bids_app.parameters import Parameters
+from tests.app.support import ROOT
+
+
+def fields(table, prefix=""):
+    for name, info in type(table).model_fields.items():
+        if isinstance(value := getattr(table, name), Parameters):
+            yield from fields(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, info
+
+
+@pytest.mark.parametrize("presets", [(), *((name,) for name in arguments.PRESETS)])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_printed_settings_read_back_the_same(tmp_path, presets, encoding):
+    values = settings.load(presets=presets)
+    (tmp_path / "s.toml").write_text(settings.to_toml(values), encoding, newline="\r\n")
+    assert settings.load(tmp_path / "s.toml") == values
+    assert (values == settings.load()) == (not presets)
+
+
+def test_every_setting_is_documented_and_read_somewhere():
+    source = "\n".join(path.read_text("utf-8") for path in (ROOT / "bids_app").rglob("*.py"))
+    read = set(re.findall(r"""[."](\w+)""", source))
+    assert [name for name, info in fields(settings.load()) if not info.description] == []
+    assert [name for name, _ in fields(settings.load()) if name.split(".")[-1] not in read] == []
+
+
+def test_flags_win_over_the_file(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "random_seed = 3\n[dataset]\nconditions = ['a']\npostmenstrual_age_weeks = 30"
+    )
+    values = settings.load(tmp_path / "s.toml", flags={"dataset": {"conditions": ["b"]}})
+    assert (
+        values.random_seed,
+        values.dataset.conditions,
+        values.dataset.postmenstrual_age_weeks,
+    ) == (3, ("b",), 30)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[head]\nmodle = 'sphere'", "Did you mean 'head.model'"),
+        ("conditions = ['a']", "Did you mean 'dataset.conditions'"),
+        ("[claening]", "Did you mean 'cleaning'"),
+        ("random_seed = -1", "random_seed.*got -1"),
+        ("random_seed = 1,5", "s.toml is not valid TOML.*line 1"),
+    ],
+)
+def test_a_wrong_setting_is_named_with_its_remedy(tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(UsageError, match=message):
+        settings.load(tmp_path / "s.toml")

@@ -1,0 +1,126 @@
+"""The tables are the same however the work is spread."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from bids_app.cli import check
+from tests.app.support import QUICK, ROOT, app, tables
+
+# Each of these processes draws real reports, so the cohort is cut to two infants.
+TWO = ["--participant-label", "01", "03"]
+
+
+def of_two(root):
+    return {
+        path: text for path, text in tables(root).items() if path.parts[0] in ("sub-01", "sub-03")
+    }
+
+
+def watch_workers(out, sockets, done):
+    """Note what we listen on, and kill the worker that is first to write."""
+    killed = False
+    while not done.wait(0.05):
+        own = psutil.Process()
+        for process in (own, *own.children(recursive=True)):
+            try:
+                sockets.update(
+                    c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"
+                )
+                working = any(file.path.startswith(str(out)) for file in process.open_files())
+            except psutil.Error:
+                continue
+            if (
+                working
+                and not killed
+                and process.pid in {c.pid for c in multiprocessing.active_children()}
+            ):
+                os.kill(process.pid, signal.SIGKILL)
+                killed = True
+    assert killed
+
+
+@pytest.mark.parametrize("where", [[], ["--scheduler", "local"]], ids=["processes", "dask"])
+def test_two_workers_of_which_one_is_lost_give_the_same_tables(
+    small_cohort, finished, tmp_path, where
+):
+    sockets, done = set(), threading.Event()
+    watcher = threading.Thread(target=watch_workers, args=(tmp_path, sockets, done))
+    watcher.start()
+    try:
+        assert app(small_cohort, tmp_path, "participant", *QUICK, *TWO, "--n-cpus", 2, *where) == 0
+    finally:
+        done.set()
+        watcher.join()
+    assert of_two(tmp_path) == of_two(finished) != {}
+    assert sockets == ({"127.0.0.1"} if where else set())
+
+
+def test_a_running_scheduler_is_used_by_its_address(small_cohort, finished, tmp_path):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        assert (
+            app(
+                small_cohort,
+                tmp_path,
+                "participant",
+                *QUICK,
+                *TWO,
+                "--scheduler",
+                cluster.scheduler_address,
+            )
+            == 0
+        )
+    assert of_two(tmp_path) == of_two(finished)
+
+
+def test_workers_are_no_more_than_the_memory_allows(small_cohort, tmp_path, capsys, no_figures):
+    assert (
+        app(small_cohort, tmp_path, "participant", *QUICK, *TWO, "--n-cpus", 2, "--mem-gb", 1.5)
+        == 0
+    )
+    assert "at a time" not in capsys.readouterr().err
+
+
+@pytest.fixture
+def slurm():
+    if not shutil.which("sbatch"):
+        pytest.fail("This test needs Slurm's sbatch.")
+
+
+@pytest.mark.slurm
+def test_dask_on_slurm_gives_the_same_tables(slurm, small_cohort, finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = ["--scheduler", "slurm", "--slurm-jobs", 2, "--slurm-option=--time=10"]
+    assert app(small_cohort, tmp_path / "out", "participant", *QUICK, *options) == 0
+    assert app(small_cohort, tmp_path / "out", "group") == 0
+    assert tables(tmp_path / "out") == tables(finished)
+
+
+@pytest.mark.slurm
+def test_the_array_script_gives_the_same_tables(
+    slurm, small_cohort, finished, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    out = tmp_path / "my output"
+    subprocess.run(
+        ["bash", ROOT / "docs/examples/slurm-array.sh", "installed", small_cohort, out, *QUICK],
+        check=True,
+    )
+    for _ in range(300):
+        if not subprocess.check_output(["squeue", "-h", "-n", "preterm-eeg,preterm-eeg-group"]):
+            break
+        time.sleep(2)
+    assert tables(out) == tables(finished)
+    assert check([str(out)]) == 0
