@@ -4,6 +4,7 @@ import base64
 import io
 import logging
 import re
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -121,6 +122,7 @@ def is_current(path: Path, key: str) -> bool:
 
 def write_page(path: Path, title: str, parts: Sequence[Part], key: str, scratch: Path) -> bool:
     """Write the page, and return whether every figure could be drawn."""
+    started = time.perf_counter()
     environment = Environment(
         loader=PackageLoader("bids_app.report"),
         autoescape=True,
@@ -145,4 +147,5 @@ def write_page(path: Path, title: str, parts: Sequence[Part], key: str, scratch:
         if len(text.encode()) <= MOST_BYTES:
             break
     write_text(path, text, scratch)
+    log.info("%s: report done in %.1f s", path.stem, time.perf_counter() - started)
     return complete

@@ -1,0 +1,54 @@
+"""Run a whole command in a process of its own, and take its time and peak memory."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    cpu_seconds: float
+    peak_gb: float
+    log: str
+
+    @property
+    def stages(self) -> dict[str, float]:
+        """The seconds that preterm-eeg logged for each stage."""
+        return {name: float(s) for name, s in re.findall(r": (\w+) done in ([\d.]+) s", self.log)}
+
+
+def measure(*command: object) -> Cost:
+    """Run a command. A child's peak starts at its parent's size, so keep the caller small."""
+    started = time.perf_counter()
+    words = [str(word) for word in command]
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as child:
+        log = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(words)} failed:\n{log[-4000:]}")
+    seconds = time.perf_counter() - started
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20, log)
+
+
+def app(bids: Path, out: Path, level: str, *options: object) -> Cost:
+    os.environ.pop("PRETERM_EEG_CACHE", None)  # every run solves its own head
+    common = ("--n-cpus", 1, "--skip-bids-validator")
+    return measure(sys.executable, "-m", "bids_app", bids, out, level, *common, *options)
+
+
+def simulate(bids: Path, *options: object) -> Path:
+    measure(sys.executable, "-m", "bids_app.simulation", bids, "--seed", 1, *options)
+    return bids
+
+
+def auditory_hours(bids: Path, hours: int) -> Path:
+    """Write one infant with 32 channels at 1024 Hz and 355 stimuli an hour."""
+    size = ("--duration", 3600 * hours, "--rate", 1024, "--trials", 177 * hours, 178 * hours)
+    return simulate(bids, "--infants", 1, *size, "--set", "auditory.interval_s=10")
