@@ -1,0 +1,43 @@
+"""What several analyses name in the same way: age groups, headlines and the auditory papers."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated
+from zlib import crc32
+
+from pydantic import AfterValidator
+
+KAMINSKA_2018 = (
+    "Kaminska A et al. (2018). Cortical auditory-evoked responses in preterm neonates: revisited "
+    "by spectral and temporal analyses. Cerebral Cortex. doi:10.1093/cercor/bhx206"
+)
+KAMINSKA_2025 = (
+    "Kaminska A et al. (2025). Auditory evoked delta brushes involve stimulus-specific cortical "
+    "networks in preterm infants. iScience. doi:10.1016/j.isci.2025.112313"
+)
+
+
+def _apart(groups: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
+    if any(a > b for a, b in groups) or any(a[1] >= b[0] for a, b in pairwise(sorted(groups))):
+        raise ValueError("each age group must be [first week, last week], and none may overlap")
+    return groups
+
+
+AgeGroups = Annotated[tuple[tuple[int, int], ...], AfterValidator(_apart)]
+"""The type of a setting such as ``age_groups_weeks = [[30, 33], [34, 38]]``."""
+
+
+def headline_names(labels: Sequence[str]) -> list[str]:
+    """Return a name in lower case with underscores for each label, distinct where they are."""
+
+    def plain(label: str) -> str:
+        letters = unicodedata.normalize("NFKD", label.lower())
+        return re.sub(r"\W+", "_", "".join(c for c in letters if not unicodedata.combining(c)))
+
+    names = [plain(label).strip("_") for label in labels]
+    return [
+        name if names.count(name) == 1 else f"{name}_{crc32(label.encode()):08x}"
+        for name, label in zip(names, labels, strict=True)
+    ]
