@@ -22,16 +22,13 @@ class Features:
     spread: Array  # standard deviation within the frame
     fast: Array  # RMS above MUSCLE_HZ
     step: Array  # the largest change over STEP samples that ends in the frame
-    starts: Array  # for each frame, whether a stretch starts or ends in it
 
 
 def describe(loaded: Loaded) -> Features:
     shape = loaded.frames.low.shape
     mean, spread, fast, step = (np.zeros(shape, np.float32) for _ in range(4))
-    starts = np.zeros(shape[1], bool)
     sos = signal.butter(6, MUSCLE_HZ, "highpass", fs=RATE_HZ, output="sos").astype(np.float32)
     for stretch in loaded.stretches:
-        starts[[stretch.start // FRAME, (stretch.stop - 1) // FRAME]] = True
         for low in range(stretch.start // FRAME * FRAME, stretch.stop, _BLOCK):
             high = min(low + _BLOCK, -(-stretch.stop // FRAME) * FRAME)
             first, last = max(low - _OVERLAP, stretch.start), min(high, stretch.stop)
@@ -43,7 +40,7 @@ def describe(loaded: Loaded) -> Features:
             fast[place] = _rms(_framed(signal.sosfilt(sos, block - block[:, :1])))
             change = np.abs(block[:, _OVERLAP:] - block[:, _OVERLAP - STEP : -STEP])
             step[place] = np.maximum.reduceat(change, np.arange(0, high - low, FRAME), axis=1)
-    return Features(mean, spread, fast, step, starts)
+    return Features(mean, spread, fast, step)
 
 
 def _framed(block: Array) -> Array:

@@ -25,19 +25,28 @@ def _green(cosines: Array) -> Array:
     return legval(cosines, np.r_[0, factors])
 
 
+def _system(places: Array) -> Array:
+    system = np.ones((len(places) + 1, len(places) + 1))
+    system[:-1, :-1] = _green(places @ places.T) + SMOOTHING * np.eye(len(places))
+    system[-1, -1] = 0
+    return system
+
+
+def misfit_matrix(places: Array) -> Array:
+    """Return unit-length rows that give each channel less what the others predict for it."""
+    matrix = np.linalg.pinv(_system(places))[:-1, :-1]
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+
+
 def interpolation_matrix(places: Array, good: Array) -> Array:
     """Return the identity with bad channels' rows rebuilt from good ones, or NaN if they can't."""
     matrix = np.eye(len(good))
     matrix[~good] = np.nan
     placed = np.isfinite(places).all(axis=1)
     sources, targets = good & placed, ~good & placed
-    count = int(sources.sum())
-    if count < MIN_SOURCES or not targets.any():
+    if sources.sum() < MIN_SOURCES or not targets.any():
         return matrix
-    system = np.ones((count + 1, count + 1))
-    system[:-1, :-1] = _green(places[sources] @ places[sources].T) + SMOOTHING * np.eye(count)
-    system[-1, -1] = 0
     basis = np.c_[_green(places[targets] @ places[sources].T), np.ones(targets.sum())]
     matrix[targets] = 0
-    matrix[np.ix_(targets, sources)] = basis @ np.linalg.pinv(system)[:, :-1]
+    matrix[np.ix_(targets, sources)] = basis @ np.linalg.pinv(_system(places[sources]))[:, :-1]
     return matrix

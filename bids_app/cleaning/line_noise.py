@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
-from bids_app.cleaning.sampling import window_starts, windows
+from bids_app.cleaning.sampling import windows
 from bids_app.cleaning.settings import MainsSettings
 from bids_app.cleaning.signal import RATE_HZ, Loaded
 from bids_app.dsp.mains import MIN_CHANNELS_FOR_ZAPLINE, line_prominence, notch, zapline
@@ -23,10 +23,6 @@ def spectra(data: Array, starts: Array) -> Array:
     if not len(starts):
         return np.full((len(data), len(FREQS_HZ)), np.nan)
     return np.median(signal.periodogram(windows(data, starts, WINDOW), RATE_HZ, "hann")[1], axis=1)
-
-
-def spectrum_starts(loaded: Loaded) -> Array:
-    return window_starts(loaded.stretches, WINDOW, MAX_WINDOWS)
 
 
 def prominence(power: Array, line_hz: float) -> float:

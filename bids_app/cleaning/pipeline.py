@@ -3,13 +3,19 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from bids_app.cleaning import line_noise, spatial, summary
 from bids_app.cleaning.corrections import Corrections
+from bids_app.cleaning.features import describe
 from bids_app.cleaning.interpolation import directions, interpolation_matrix
+from bids_app.cleaning.sampling import usable_runs, window_starts
+from bids_app.cleaning.screening import screen
 from bids_app.cleaning.settings import CleaningSettings
-from bids_app.cleaning.signal import RATE_HZ, level, load
-from bids_app.recording import Cap, CleanRecording, Recording, spans
+from bids_app.cleaning.signal import RATE_HZ, Loaded, level, load
+from bids_app.cleaning.spans import runs_of
+from bids_app.recording import Cap, CleanRecording, Recording
+
+_DC_OFFSET_V = 2e-3
 
 
 def clean(
@@ -19,25 +25,56 @@ def clean(
     corrections: Corrections | None,
     rng: np.random.Generator,
 ) -> tuple[CleanRecording, dict[str, Any], list[str]]:
-    """Return the cleaned recording, the outputs of cleaning.toml by key, and notes."""
-    loaded = load(recording)
-    highpass = settings.dc_highpass_hz if recording.highpass_hz == 0 else 0
-    level(loaded, highpass, remove_offsets=settings.remove_offsets)
+    """Return the cleaned recording, the outputs of cleaning.toml by key, and notes.
+
+    No step draws from ``rng``, so the seed cannot renumber the components.
+    """
+    corrections = corrections or Corrections()
+    corrections.check_spans(recording)
+    corrections.channel_choices(recording)  # a wrong name fails before the long read
     names = recording.eeg_names
-    bad = {c.name: c.bad_reason for c in recording.channels if c.kind == "eeg" and c.bad_reason}
-    gaps = spans([(low, high - low, "missing") for low, high in loaded.gaps])
-    artifacts = pd.concat([recording.bad_spans, gaps]).sort_values("onset", ignore_index=True)
-    good = np.array([name not in bad for name in names])
+    places = directions(cap, names) * (np.nan if recording.bipolar else 1)
+
+    loaded = load(recording)
+    notes = _level(recording, loaded, settings)
+    starts = window_starts(loaded.stretches, line_noise.WINDOW, line_noise.MAX_WINDOWS)
+    before = line_noise.spectra(loaded.eeg, starts)
+    mains_hz, mains_notes = line_noise.mains_frequency(recording, before, settings.mains)
+    method = line_noise.remove(loaded, mains_hz, settings.mains)
+
+    features = describe(loaded)
+    found = screen(recording, loaded, features, places, settings, corrections)
+    usable = usable_runs(loaded.stretches, runs_of(found.artifacts) * RATE_HZ)
+    fitted = spatial.fit(loaded, features, names, places, found.good, usable, settings, corrections)
+    examples = summary.examples(loaded.eeg, names, found)
+    fitted.apply(loaded.eeg)
+
     cleaned = CleanRecording(
         source=recording,
         cap=cap,
         sfreq=RATE_HZ,
         data=loaded.eeg,
-        bad=bad,
-        artifacts=artifacts,
+        bad=found.bad,
+        artifacts=found.artifacts,
         breaks=loaded.breaks,
-        mains_hz=recording.mains_hz,
-        projection=np.eye(len(names)),
-        interpolation=interpolation_matrix(directions(cap, names), good),
+        mains_hz=mains_hz,
+        projection=fitted.projection(len(names)),
+        interpolation=interpolation_matrix(places, found.good),
     )
-    return cleaned, {}, []
+    spectra = np.array([before, line_noise.spectra(loaded.eeg, starts)])
+    outputs = summary.outputs(cleaned, found.reference, fitted, method, spectra, examples)
+    notes += [*mains_notes, *found.notes, *summary.warnings(cleaned), *fitted.notes]
+    return cleaned, outputs, notes
+
+
+def _level(recording: Recording, loaded: Loaded, settings: CleaningSettings) -> list[str]:
+    declared_dc = recording.highpass_hz == 0
+    filtered = settings.highpass == "always" or (settings.highpass == "dc" and declared_dc)
+    level(loaded, settings.highpass_hz if filtered else 0, remove_offsets=settings.remove_offsets)
+    offset = np.median(np.abs(np.nan_to_num(loaded.offsets[: len(loaded.eeg)])))
+    if settings.highpass != "dc" or recording.highpass_hz is not None or offset < _DC_OFFSET_V:
+        return []
+    return [
+        f"The channels have offsets of about {offset * 1e3:.0f} mV, as from a DC amplifier, but no "
+        'high-pass is stated, so none was added. If it is DC, set cleaning.highpass = "always".'
+    ]

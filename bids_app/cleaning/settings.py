@@ -54,9 +54,11 @@ class ArtifactSettings(Parameters):
     margin_s: NonNegative = 0.25
     """Marked before and after each artifact, except by the zscore rule."""
     ceiling_uv: Positive = 1000
-    """Movement: any swing larger than this, peak to peak."""
-    movement_uv: Positive = 200
-    """Movement: a swing larger than this, if it does not look cortical."""
+    """Movement: any slow swing this far from the baseline."""
+    sparse_ceiling_uv: Positive = 600
+    """The same where the scalp pattern cannot be judged: bipolar, or under 6 placed channels."""
+    movement_uv: Positive = 180
+    """Movement: a smaller swing, down to this, whose scalp pattern no cortical source gives."""
     muscle_uv: Positive = 7
     """Muscle: RMS above 45 Hz, over a quarter of a second."""
     pop_uv: Positive = 150
@@ -117,7 +119,7 @@ class CleaningSettings(Parameters):
     rate_hz: Literal[256] = 256
     """The working rate. It is fixed, and stated here for the record."""
     highpass: Literal["dc", "always", "never"] = "dc"
-    """Which recordings get a first-order high-pass: dc means those that declare none."""
+    """Which recordings get a first-order high-pass: dc means those declared as DC."""
     highpass_hz: Annotated[float, Field(ge=0.01, le=10)] = 0.16
     """Its corner."""
     remove_offsets: bool = True

@@ -32,8 +32,10 @@ class Guard:
 
     def change(self, projection: Array) -> float:
         """Return the largest share by which the projection changes a pattern at its peak."""
+        if not self.peaks.size:
+            return 0.0
         after = centred(projection @ self.patterns)[self.peaks, np.arange(len(self.peaks))]
-        return float(np.abs(after - 1).max(initial=0))
+        return float(np.abs(after - 1).max())
 
     def allows(self, projection: Array) -> bool:
         """Return whether the patterns stay, without other channels' noise being mixed in."""
@@ -47,6 +49,8 @@ def build_guard(places: Array, slow: Array, limit: float) -> Guard:
     Its own are the mean maps, in ``slow`` (channels × moments), of each temporal channel's
     largest deflections, if they peak there.
     """
+    if not slow.size:
+        return Guard(np.zeros((len(places), 0)), np.zeros(0, int), limit)
     slow = centred(slow - np.median(slow, axis=1, keepdims=True))
     patterns, peaks = [], []
     for row in np.flatnonzero(is_temporal(places)):
