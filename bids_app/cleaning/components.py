@@ -41,6 +41,7 @@ def score(found: ica.Decomposition, places: Array, beats: Array, eog: Array) -> 
             "rhythm": ica.pulse_rhythm(found.sources),
             "eog_correlation": eye,
             "frontal_share": both_sides * (maps[brow] ** 2).sum(axis=0) / (maps**2).sum(axis=0),
+            "burst_correlation": ica.burst_correlation(found.sources),
             "slow_share": slow,
             "muscle_share": fast,
         }
@@ -57,7 +58,9 @@ def label(scores: pd.DataFrame, settings: IcaSettings) -> Array:
     eye = np.where(
         scores.eog_correlation.notna(),
         scores.eog_correlation >= settings.eog_correlation,
-        (scores.frontal_share >= settings.frontal_share) & (scores.slow_share >= _SLOW_SHARE),
+        (scores.frontal_share >= settings.frontal_share)
+        & (scores.slow_share >= _SLOW_SHARE)
+        & (scores.burst_correlation < settings.burst_correlation),
     )
     muscle = (scores.muscle_share >= settings.muscle_share) & (
         scores.amplitude >= _MIN_MUSCLE_V * 1e6

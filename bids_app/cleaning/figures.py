@@ -104,12 +104,13 @@ def _spectra(review: Review, quality: pd.Series) -> Panel:
             f" The {quality.mains_frequency:g} Hz line went from {quality.mains_before:.1f} to "
             f"{quality.mains_after:.1f} times the power around it ({quality.mains_method})."
         )
-    if quality.n_heart_vectors:
+    if quality.heart_method != "none":
+        how = "projected out (SSP)" if quality.heart_method == "ssp" else "subtracted at each beat"
         caption += (
-            f" SSP took the mean heartbeat ({quality.heart_rate:.0f} a minute) from "
-            f"{quality.heartbeat_before:.1f} to {quality.heartbeat_after:.1f} µV."
+            f" A heartbeat artifact of {quality.heartbeat:.1f} µV, {quality.heart_rate:.0f} a "
+            f"minute, was {how}."
         )
-    if quality.n_heart_vectors or quality.n_components_removed:
+    if quality.heart_method == "ssp" or quality.n_components_removed:
         caption += f" Guarded temporal patterns changed by at most {quality.temporal_change:.1%}."
     return Panel("Spectra before and after cleaning", caption, figure)
 

@@ -1,4 +1,4 @@
-"""Heartbeats: found in the ECG, and projected out of the EEG."""
+"""Heartbeats: found in the ECG, and taken out of the EEG."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from bids_app.cleaning.sampling import spread, windows
 from bids_app.cleaning.settings import HeartSettings
 from bids_app.cleaning.signal import RATE_HZ
-from bids_app.cleaning.temporal import Guard, centred
+from bids_app.cleaning.temporal import centred
 from bids_app.dsp.filters import band_pass
 from bids_app.errors import Skipped
 from bids_app.recording import Array
@@ -20,13 +20,25 @@ _CLEAR = 3.0  # times the size that averaging noise alone would give
 
 
 @dataclass(frozen=True)
-class Projector:
-    """A fitted projection, with what it was fitted to."""
+class Heartbeat:
+    """The mean artifact, as the patterns that stand clear of noise and their courses."""
 
-    matrix: Array
-    vectors: int
-    before_v: float  # of the mean heartbeat, peak to peak in the worst channel
-    after_v: float
+    patterns: Array  # channels × patterns
+    courses: Array  # patterns × samples
+    size_v: float  # peak to peak, in the worst channel
+
+    def subtract(self, eeg: Array, beats: Array) -> None:
+        """Take it from each beat, in place. Nothing but the artifact's own waveform changes."""
+        for row, wave in zip(eeg, self.patterns @ self.courses, strict=True):
+            row[beats[:, None] + np.arange(-REACH, REACH + 1)] -= wave.astype(eeg.dtype)
+
+    def projection(self, rows: Array, max_vectors: int) -> Array:
+        """Return the SSP of these rows: orthogonal in their average reference, and keeping the
+        recorded one."""
+        mean = self.patterns[rows] @ self.courses
+        _, strengths, courses = np.linalg.svd(centred(mean), full_matrices=False)
+        patterns = mean @ courses[strengths > 0.2 * strengths[0]][:max_vectors].T
+        return np.eye(len(rows)) - patterns @ np.linalg.pinv(centred(patterns))
 
 
 def find_beats(ecg: Array, stretches: list[slice]) -> Array:
@@ -59,42 +71,20 @@ def beat_epochs(data: Array, beats: Array) -> Array:
     return epochs - first - (last - first) * np.linspace(0, 1, 2 * REACH + 1, dtype=np.float32)
 
 
-def fit_projector(
-    eeg: Array, rows: Array, beats: Array, background: Array, guard: Guard, settings: HeartSettings
-) -> Projector:
-    """Return the projection of ``rows`` that nulls the mean heartbeat's main patterns.
-
-    Of all such projections it is the one that takes least from the ``background`` (rows ×
-    samples) and the guarded patterns. An orthogonal one would take from every source whose map
-    overlaps the heart's, which is largest at the temples.
-    """
+def mean_heartbeat(eeg: Array, good: Array, beats: Array, settings: HeartSettings) -> Heartbeat:
+    """Average the good channels around the beats. Raise ``Skipped`` if that shows no artifact."""
     if len(beats) < MIN_BEATS:
         raise Skipped(f"the ECG shows fewer than {MIN_BEATS} regular beats outside artifacts")
-    epochs = beat_epochs(eeg, spread(beats, MAX_BEATS))[rows]
+    epochs = beat_epochs(eeg, spread(beats, MAX_BEATS)) * good[:, None, None]
     sizes = np.abs(epochs).max(axis=(0, 2))
-    epochs = epochs[:, sizes <= np.quantile(sizes, 0.75)].astype(float)  # not those within bursts
-    mean = epochs.mean(axis=1)
-    half = epochs.shape[1] // 2
-    noise = centred(epochs[:, : 2 * half : 2].mean(1) - epochs[:, 1 : 2 * half : 2].mean(1)) / 2
-    _, strengths, courses = np.linalg.svd(centred(mean), full_matrices=False)
-    clear = (strengths > _CLEAR * np.linalg.norm(noise, 2)) & (strengths > 0.2 * strengths[0])
-    before = float(np.ptp(centred(mean), axis=1).max())
-    if not clear.any() or before < settings.min_amplitude_uv * 1e-6:
-        raise Skipped("the EEG shows no heartbeat artifact worth removing")
-
-    size = len(mean)
-    covariance = np.cov(centred(background))
-    scale = np.trace(covariance) / size
-    guarded = guard.patterns @ guard.patterns.T
-    for count in range(min(int(clear.sum()), settings.max_vectors), 0, -1):
-        patterns = mean @ courses[:count].T
-        for weight in (0.1, 1, 10, 100):
-            cost = covariance + scale * (weight * guarded + 0.1 * np.eye(size))
-            filters = np.linalg.solve(cost, centred(patterns)).T
-            matrix = np.eye(size) - patterns @ np.linalg.solve(filters @ patterns, filters)
-            if guard.allows(matrix):
-                after = float(np.ptp(centred(matrix @ mean), axis=1).max())
-                return Projector(matrix, count, before, after)
-    raise Skipped(
-        f"removing the artifact ({before * 1e6:.0f} µV) would have changed temporal activity"
-    )
+    epochs = epochs[:, sizes <= np.quantile(sizes, 0.75)]  # not those within bursts
+    even, odd = (epochs[:, first::2].mean(axis=1, dtype=float) for first in (0, 1))
+    mean, noise = (even + odd) / 2, (even - odd) / 2
+    axes, strengths, courses = np.linalg.svd(mean, full_matrices=False)
+    chance = np.linalg.norm(axes.T @ noise, axis=1)
+    clear = (strengths > _CLEAR * chance) & (strengths > 0.1 * strengths[0])
+    patterns, courses = mean @ courses[clear].T, courses[clear]
+    size = float(np.ptp(patterns @ courses, axis=1).max())
+    if size < settings.min_amplitude_uv * 1e-6:
+        raise Skipped("the EEG shows no heartbeat artifact")
+    return Heartbeat(patterns, courses, size)

@@ -96,6 +96,13 @@ def band_shares(sources: Array) -> tuple[Array, Array]:
     return power[:, freqs < 4].sum(axis=1), power[:, freqs > 30].sum(axis=1)
 
 
+def burst_correlation(sources: Array) -> Array:
+    """Return how closely each component's RMS follows the others', as cortex does in bursts."""
+    levels = sources.reshape(len(sources), -1, round(RATE_HZ)).std(axis=2)
+    others = (np.median(np.delete(levels, index, axis=0), axis=0) for index in range(len(levels)))
+    return np.array([np.corrcoef(*pair)[0, 1] for pair in zip(levels, others, strict=True)])
+
+
 def pulse_rhythm(sources: Array) -> Array:
     """Return how well sharp spikes repeat at 80-220 a minute: the median over windows of the
     best autocorrelation of the squared slope, less that at half the lag."""

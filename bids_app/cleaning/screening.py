@@ -44,9 +44,10 @@ def screen(
     reasons, reference, notes = _judge_channels(names, loaded, features, places, chosen, settings)
     good = np.array([reason is None for reason in reasons])
     if not good.any():
+        faults = ", ".join(sorted(set(map(str, reasons))))
         raise DataError(
-            f"{recording.path}: every EEG channel is bad ({', '.join(sorted(map(str, set(reasons))))}"
-            "). Check the signal and its unit, mark the usable channels good in the corrections, "
+            f"{recording.path}: every EEG channel is bad ({faults}). Check the signal and its "
+            "unit, mark the usable channels good in the corrections, "
             "or set cleaning.channels.detect = false."
         )
 

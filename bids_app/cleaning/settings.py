@@ -78,16 +78,17 @@ class ArtifactSettings(Parameters):
 
 
 class HeartSettings(Parameters):
-    """Projection of the heartbeat artifact (SSP). It needs an ECG channel."""
+    """The heartbeat artifact. Its removal needs an ECG channel."""
 
-    enabled: bool = True
-    """Project heartbeats out."""
+    method: Literal["auto", "subtract", "ssp", "none"] = "auto"
+    """auto projects it out (SSP) where that spares temporal activity, and else subtracts the mean
+    heartbeat at each beat. ssp projects whatever the cost, which is often half of that activity."""
     min_channels: Channels = 12
-    """Good, placed channels needed."""
+    """Good, placed channels needed for SSP."""
     min_amplitude_uv: Positive = 2
     """A mean heartbeat smaller than this in every EEG channel, peak to peak, is left in."""
     max_vectors: Count = 2
-    """The most spatial patterns to remove."""
+    """The most spatial patterns that SSP removes."""
 
 
 class IcaSettings(Parameters):
@@ -108,7 +109,9 @@ class IcaSettings(Parameters):
     eog_correlation: Probability = 0.6
     """Eye: this correlation with an EOG channel."""
     frontal_share: Probability = 0.7
-    """Eye, without an EOG: slow, and this share of the pattern lies on both sides of the brow."""
+    """Eye, without an EOG: slow, this share of the pattern lies on both sides of the brow ..."""
+    burst_correlation: Probability = 0.3
+    """... and its amplitude follows that of the other components less than this."""
     muscle_share: Probability = 0.6
     """Muscle: this share of the power above 1 Hz lies above 30 Hz."""
 

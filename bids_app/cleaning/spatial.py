@@ -1,4 +1,4 @@
-"""SSP and ICA, fitted on the good, placed channels and joined into one projection."""
+"""The removal of heartbeats and of components, with SSP and ICA joined into one projection."""
 
 from dataclasses import dataclass, field
 
@@ -8,11 +8,11 @@ import pandas as pd
 from bids_app.cleaning import components, heart, ica
 from bids_app.cleaning.corrections import Corrections
 from bids_app.cleaning.features import Features
-from bids_app.cleaning.sampling import spread, window_starts, windows
-from bids_app.cleaning.settings import CleaningSettings, IcaSettings
+from bids_app.cleaning.sampling import window_starts, windows
+from bids_app.cleaning.settings import CleaningSettings, HeartSettings, IcaSettings
 from bids_app.cleaning.signal import FRAME, RATE_HZ, Loaded
 from bids_app.cleaning.temporal import Guard, build_guard, centred
-from bids_app.dsp.runs import lengths
+from bids_app.dsp.runs import as_runs, lengths
 from bids_app.errors import Skipped
 from bids_app.recording import Array
 
@@ -28,7 +28,8 @@ class Spatial:
     matrix: Array
     beats: Array
     temporal_change: float = 0.0
-    projector: heart.Projector | None = None
+    heart_method: str = "none"
+    heartbeat_v: float = np.nan
     components: pd.DataFrame | None = None
     decomposition: ica.Decomposition | None = None
     notes: list[str] = field(default_factory=list)
@@ -58,27 +59,22 @@ def fit(
     settings: CleaningSettings,
     corrections: Corrections,
 ) -> Spatial:
-    """Fit both steps on the ``usable`` runs of samples. One that cannot run leaves a note."""
+    """Fit both steps on the ``usable`` runs of samples. One that cannot run leaves a note.
+
+    A heartbeat that is not projected out is subtracted from ``loaded`` here, in place.
+    """
     rows = np.flatnonzero(good & np.isfinite(places[:, 0]))
-    wanted = settings.heart.enabled or settings.ica.enabled
+    wanted = settings.heart.method != "none" or settings.ica.enabled
     beats = heart.find_beats(loaded.ecg if wanted else loaded.ecg[:0], loaded.stretches)
     result = Spatial(rows, np.eye(len(rows)), beats)
     moments = features.mean[:, window_starts(usable, FRAME, _MAX_MOMENTS) // FRAME][rows]
     guard = build_guard(places[rows], moments, settings.max_temporal_change)
 
-    if settings.heart.enabled:
+    if settings.heart.method != "none":
         try:
-            _require(len(rows), settings.heart.min_channels)
-            if not len(loaded.ecg):
-                raise Skipped("there is no ECG channel")
-            clean_beats = heart.beats_within(beats, usable)
-            between = loaded.eeg[:, spread(clean_beats, _MAX_MOMENTS) - heart.REACH][rows]
-            result.projector = heart.fit_projector(
-                loaded.eeg, rows, clean_beats, between, guard, settings.heart
-            )
-            result.matrix = result.projector.matrix
+            _remove_heart(result, loaded, good, usable, guard, settings.heart)
         except Skipped as reason:
-            result.notes.append(f"Heartbeats were not projected out: {reason}.")
+            result.notes.append(f"Heartbeats were not removed: {reason}.")
     if settings.ica.enabled:
         try:
             _require(len(rows), settings.ica.min_channels)
@@ -91,8 +87,8 @@ def fit(
     result.temporal_change = guard.change(result.matrix)
     if result.temporal_change > guard.limit:
         result.notes.append(
-            "The components chosen in the corrections change focal temporal activity by up to "
-            f"{result.temporal_change:.0%}."
+            "The SSP or the components that were asked for change focal temporal activity by up "
+            f"to {result.temporal_change:.0%}. Distrust amplitudes there."
         )
     return result
 
@@ -100,6 +96,32 @@ def fit(
 def _require(channels: int, needed: int) -> None:
     if channels < needed:
         raise Skipped(f"it needs {needed} good, placed channels, and there are {channels}")
+
+
+def _remove_heart(
+    result: Spatial,
+    loaded: Loaded,
+    good: Array,
+    usable: Array,
+    guard: Guard,
+    settings: HeartSettings,
+) -> None:
+    if not len(loaded.ecg):
+        raise Skipped("there is no ECG channel")
+    if settings.method == "ssp":
+        _require(len(result.rows), settings.min_channels)
+    beat = heart.mean_heartbeat(
+        loaded.eeg, good, heart.beats_within(result.beats, usable), settings
+    )
+    result.heartbeat_v = beat.size_v
+    if settings.method != "subtract" and len(result.rows) >= settings.min_channels:
+        matrix = beat.projection(result.rows, settings.max_vectors)
+        if settings.method == "ssp" or (guard.peaks.size and guard.allows(matrix)):
+            result.matrix, result.heart_method = matrix, "ssp"
+            return
+    stretches = as_runs([(part.start, part.stop) for part in loaded.stretches])
+    beat.subtract(loaded.eeg, heart.beats_within(result.beats, stretches))
+    result.heart_method = "subtract"
 
 
 def _fit_ica(

@@ -84,7 +84,7 @@ def outputs(
 def _quality(
     cleaned: CleanRecording, fitted: Spatial, mains_method: str, spectra: Array
 ) -> pd.DataFrame:
-    duration_s, mains_hz, heart = cleaned.source.duration_s, cleaned.mains_hz, fitted.projector
+    duration_s, mains_hz = cleaned.source.duration_s, cleaned.mains_hz
     peaks = [prominence(power[cleaned.good], mains_hz) if mains_hz else np.nan for power in spectra]
     beat_s = np.median(np.diff(fitted.beats)) / RATE_HZ if len(fitted.beats) else np.nan
     statuses = pd.Series() if fitted.components is None else fitted.components.status
@@ -98,9 +98,8 @@ def _quality(
         "mains_before": peaks[0],
         "mains_after": peaks[1],
         "heart_rate": 60 / beat_s,
-        "n_heart_vectors": heart.vectors if heart else 0,
-        "heartbeat_before": heart.before_v * 1e6 if heart else np.nan,
-        "heartbeat_after": heart.after_v * 1e6 if heart else np.nan,
+        "heartbeat": fitted.heartbeat_v * 1e6,
+        "heart_method": fitted.heart_method,
         "n_components": len(statuses),
         "n_components_removed": int((statuses == "removed").sum()),
         "temporal_change": fitted.temporal_change,

@@ -1,7 +1,7 @@
 """The methods paragraph."""
 
 from bids_app.cleaning.features import MUSCLE_HZ
-from bids_app.cleaning.settings import ArtifactSettings, CleaningSettings
+from bids_app.cleaning.settings import ArtifactSettings, CleaningSettings, HeartSettings
 from bids_app.dsp.mains import MIN_CHANNELS_FOR_ZAPLINE
 
 REFERENCES = (
@@ -38,21 +38,34 @@ def methods(settings: CleaningSettings) -> str:
         "Bad channels were left out or, where an analysis says so, interpolated by spherical "
         "splines (Perrin et al. 1989).",
         _artifacts(settings.artifacts),
-        heart.enabled
-        and f"Given an ECG, at least {heart.min_channels} channels and a cardiac artifact, up to "
-        f"{heart.max_vectors} patterns of the mean heartbeat were removed by covariance-weighted "
-        "signal-space projection (after Uusitalo and Ilmoniemi 1997).",
+        _heart(settings.heart),
         ica.enabled
         and f"Given at least {ica.min_channels} channels and {ica.min_duration_s:g} s of clean "
         f"data, up to {ica.max_components} independent components were fitted (Picard; Ablin et "
         "al. 2018), and those that met fixed rules for heart, eye or muscle were removed unless "
         "they peaked over a temporal lobe.",
-        (heart.enabled or ica.enabled)
+        heart.method != "ssp"
+        and (heart.method == "auto" or ica.enabled)
         and "No automatic projection was applied that changed the peak of a model or observed "
         f"focal temporal scalp pattern by more than {settings.max_temporal_change:.0%}.",
         "Marks in the dataset, and any corrections by the user, were honoured.",
     ]
     return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _heart(heart: HeartSettings) -> str:
+    given = "Where an ECG revealed a cardiac artifact, the mean heartbeat was"
+    subtracted = "subtracted at each beat"
+    projected = (
+        f"removed by signal-space projection (Uusitalo and Ilmoniemi 1997; up to "
+        f"{heart.max_vectors} vectors, from {heart.min_channels} channels on)"
+    )
+    return {
+        "auto": f"{given} {projected} if that spared temporal activity, and else {subtracted}.",
+        "subtract": f"{given} {subtracted}.",
+        "ssp": f"{given} {projected}.",
+        "none": "",
+    }[heart.method]
 
 
 def _artifacts(rules: ArtifactSettings) -> str:
