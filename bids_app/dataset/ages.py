@@ -2,7 +2,7 @@
 
 import re
 
-from bids_app.dataset.text import parse_number
+from bids_app.dataset.text import parse_number, slug
 
 WEEKS_PER_UNIT = {
     "hours": 1 / 168,
@@ -29,6 +29,12 @@ def time_unit(text: str) -> str | None:
     """Return the key of ``WEEKS_PER_UNIT`` that a word stands for, or None."""
     word = text.strip(" .").lower().replace("(s)", "s")
     return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, word)), None)
+
+
+def column_unit(text: str) -> str | None:
+    """Return the one unit that text such as 'days' or 'completed weeks' names, or None."""
+    units = {time_unit(word) for word in slug(text).split("_")} - {None}
+    return units.pop() if len(units) == 1 else None
 
 
 def parse_weeks(text: str, unit: str | None) -> float:

@@ -169,15 +169,12 @@ def _not_scalp(
     ]
     pairs = [index for index in eeg if parsed[index].reference and index not in unknown]
     n_known = len(eeg) - len(unknown)
+    are_few = n_known >= len(unknown) or (n_known >= 2 and not _one_series(parsed, unknown))
+    unplaced = "for lack of a known name or a position (see the setting dataset.rename_channels)"
+    derived = "as bipolar derivations among referential channels"
     return {
-        "for lack of a known name or a position (see the setting dataset.rename_channels)": (
-            unknown
-            if n_known >= len(unknown) or (n_known >= 2 and not _one_series(parsed, unknown))
-            else []
-        ),
-        "as bipolar derivations among referential channels": (
-            pairs if 2 * len(pairs) < n_known else []
-        ),
+        unplaced: unknown if are_few else [],
+        derived: pairs if 2 * len(pairs) < n_known else [],
     }
 
 

@@ -85,7 +85,8 @@ def _orient(points: Points, positions: Array, notes: list[str]) -> tuple[Array, 
         return declared, centre, radius
     if np.linalg.det(fitted) < 0:
         notes.append(
-            f"The positions in {points.path.name} are mirrored, which is undone. Check left and right."
+            f"The positions in {points.path.name} are mirrored, which is undone. "
+            "Check left and right."
         )
     elif by_landmarks is not None and _agree(by_landmarks, fitted):
         return by_landmarks, centre, radius

@@ -11,7 +11,7 @@ Role = Literal["break", "bad", "sleep", "pattern", "stimulus"]
 _BREAK = re.compile(
     r"((bad|edge)_)?boundary|edge|discontinuity|new_segment(_.*)?|dc_correction(_.*)?"
 )
-_BAD = re.compile(r"bad(_.*)?|(.*_)?art[ie]facts?(_.*)?")
+_BAD = re.compile(r"bad(_.*)?|(?!no_)(.*_)?art[ie]facts?(?!_free)(_.*)?")
 _SLEEP_PREFIX = re.compile(r"^(sleep_(stage|state)|stage|state|sleep)_")
 _SLEEP_STATES = {
     "quiet_sleep": r"qs|quiet(_?sleep)?|n_?rem|non_rem|n|n?[1-4]",

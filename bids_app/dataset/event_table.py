@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bids_app.dataset.event_labels import meaning, sleep_state
@@ -18,24 +17,20 @@ from bids_app.errors import DataError
 
 COLUMNS = ["onset", "duration", "label", "sleep_state", "channel", "hemisphere"]
 
-_LABEL_COLUMNS = ["condition", "value", "event_type", "stim_type", "stimulus", "label", "marker", "event", "type", "trigger", "code", "description"]
+_LABEL_COLUMNS = (
+    *("condition", "value", "event_type", "stim_type", "stimulus", "label", "marker", "event"),
+    *("type", "trigger", "code", "description"),
+)
 _SLEEP_COLUMNS = ("sleep_state", "sleep_stage", "sleepstate", "sleep", "vigilance_state")
 _MAYBE_SLEEP_COLUMNS = ("state", "stage", "vigilance")
 _NOT_LABELS = {
-    "onset",
-    "duration",
-    "sample",
-    "response_time",
-    "hed",
-    "channel",
-    "hemisphere",
-    "trial_type",
-    *_SLEEP_COLUMNS,
-    *_MAYBE_SLEEP_COLUMNS,
+    *("onset", "duration", "sample", "response_time", "hed", "channel", "hemisphere"),
+    *("trial_type", *_LABEL_COLUMNS, *_SLEEP_COLUMNS, *_MAYBE_SLEEP_COLUMNS),
 }
 _SAYS_NOTHING = re.compile(
-    r"stim(ulus|uli|ulation)?|events?|trig(ger)?|marker|trial|unknown|status"
+    r"stim(ulus|uli|ulation)?|events?|trig(ger)?|marker|trial|unknown|status|sound|audio|auditory"
 )
+_SHORTEST_SCORING_EPOCH_S = 10
 _SECONDS_PER_UNIT = {
     r"|s|secs?|seconds?": 1.0,
     r"ms|msecs?|milliseconds?": 1e-3,
@@ -64,7 +59,13 @@ def from_file(
             events[column] = numbers(table, column, path) * unit_s
     if not table.empty:
         events["sleep_state"] = _sleep_states(table)
-        events["label"] = _labels(table, events["sleep_state"], path, settings, notes)
+        labels = _labels(table, path, settings, notes)
+        if labels.isna().all():
+            lasts = events.get("duration", 0) >= _SHORTEST_SCORING_EPOCH_S
+            labels = labels.where(events["sleep_state"].notna() & lasts, "stimulus")
+            if labels.notna().any():
+                notes.append(f"{path.name} has no labels: its rows are the condition 'stimulus'.")
+        events["label"] = labels
     for column in ("channel", "hemisphere"):
         events[column] = table.get(column)
     return events.reindex(columns=COLUMNS)
@@ -98,37 +99,18 @@ def _sleep_states(table: pd.DataFrame) -> pd.Series:
 
 
 def _labels(
-    table: pd.DataFrame, states: pd.Series, path: Path, settings: DatasetSettings, notes: list[str]
+    table: pd.DataFrame, path: Path, settings: DatasetSettings, notes: list[str]
 ) -> pd.Series:
-    """Return one label a row. Marks in trial_type hold whichever column names the stimuli."""
-    table = table.drop(columns="onset").map(_tidy).astype("str")
-    types = table.get("trial_type", pd.Series(None, table.index, dtype="str"))
-    for column in ("value", "label", "description"):
-        if column in table:  # marks that only this column spells out
-            told = table[column].map(
-                lambda x: meaning(x).role != "stimulus" and meaning(x).certain, na_action="ignore"
-            )
-            types = types.mask(types.isna() & told.eq(True), table[column])
-            is_stage = types.str.fullmatch(r"(?i)sleep([ _-]?(stage|state))?", na=False)
-            stages = table[column].map(sleep_state, na_action="ignore")
-            types = types.mask(is_stage & stages.notna(), stages)
-    is_mark = types.map(
-        lambda x: meaning(x).role != "stimulus" and x not in settings.conditions, na_action="ignore"
-    ).eq(True)
-    if is_mark.all():
-        return types
-    column = _label_column(table[~is_mark], path, settings)
+    """Return one label a row. Marks hold whichever column names the stimuli."""
+    table = table.drop(columns=["onset", "duration", "sample"], errors="ignore")
+    table = table.map(_tidy).astype("str")
+    types = _trial_types(table)
+    is_mark = types.isin(
+        [x for x in types.dropna().unique() if _is_mark(x) and x not in settings.conditions]
+    )
+    column = None if is_mark.all() else _label_column(table[~is_mark], path, settings)
     if column is None:
-        if types.notna().any():
-            return types
-        if (
-            states.notna().all() and numbers(table, "duration", path).min(initial=np.inf) >= 10
-            if "duration" in table
-            else False
-        ):
-            return states
-        notes.append(f"{path.name} has no labels: its rows are taken as one condition, 'stimulus'.")
-        return types.fillna("stimulus")
+        return types
     if column != "trial_type" and not settings.event_column:
         notes.append(
             f"The stimuli of {path.name} are labelled from its column {column}. The setting "
@@ -137,36 +119,47 @@ def _labels(
     return types.where(is_mark, table[column])
 
 
+def _is_mark(label: str) -> bool:
+    return meaning(label).role != "stimulus"
+
+
+def _trial_types(table: pd.DataFrame) -> pd.Series:
+    """Return trial_type, completed by the marks and sleep stages that other columns spell out."""
+    types = table.get("trial_type", pd.Series(None, table.index, dtype="str"))
+    for column in table.columns.intersection(["value", "label", "description"]):
+        cells = table[column]
+        marks = [x for x in cells.dropna().unique() if _is_mark(x) and meaning(x).certain]
+        types = types.mask(types.isna() & cells.isin(marks), cells)
+        is_stage = types.str.fullmatch(r"(?i)sleep([ _-]?(stage|state))?", na=False)
+        stages = cells.map(sleep_state, na_action="ignore")
+        types = types.mask(is_stage & stages.notna(), stages)
+    return types
+
+
 def _label_column(rows: pd.DataFrame, path: Path, settings: DatasetSettings) -> str | None:
     if settings.event_column:
         if column_name(settings.event_column) not in rows:
             raise DataError(
-                f"{path}: it has no column {settings.event_column!r}. Set dataset.event_column to "
-                f"one of {listed(rows.columns)}."
+                f"{path}: it has no column of labels named {settings.event_column!r}. Set "
+                f"dataset.event_column to one of {listed(rows.columns)}."
             )
         return column_name(settings.event_column)
     levels = {column: list(rows[column].dropna().unique()) for column in rows}
-    usual = [column for column in _LABEL_COLUMNS if levels.get(column)]
-    others = [
-        column
-        for column, found in levels.items()
-        if column not in _NOT_LABELS
-        and column not in usual
-        and 0 < len(found) <= MAX_CONDITIONS
-        and any(parse_number(level) is None for level in found)
-    ]
-    for column in ("trial_type", *usual, *others):
+    worded = [c for c, found in levels.items() if any(parse_number(x) is None for x in found)]
+    types = levels.get("trial_type", [])
+    is_telling = any(not _SAYS_NOTHING.fullmatch(slug(label)) for label in types)
+    candidates = [column for column in _LABEL_COLUMNS if levels.get(column)]
+    if not is_telling:
+        candidates += [column for column in worded if column not in _NOT_LABELS]
+    for column in ("trial_type", *candidates):
         if any(same_label(x, c) for c in settings.conditions for x in levels.get(column, ())):
             return column
-    types = levels.get("trial_type", [])
     if len(types) > 1:
         return "trial_type"
-    informative = bool(types) and not _SAYS_NOTHING.fullmatch(slug(types[0]))
-    candidates = usual if informative else usual + others
     for column in candidates:
-        # A counter differs in every row, and is no label.
-        is_counter = len(levels[column]) > 4 and 2 * len(levels[column]) > len(rows)
-        if len(levels[column]) > 1 and not (is_counter and types):
+        is_counter = len(levels[column]) > max(4, min(len(rows) / 2, MAX_CONDITIONS))
+        if len(levels[column]) > 1 and not is_counter:
             return column
-    constant = [column for column in candidates if len(levels[column]) == 1 and not informative]
-    return next(iter(constant), "trial_type" if types else None)
+    # A run with one condition should still give it the label that it has in the other runs.
+    constant = [c for c in candidates if c in worded and len(levels[c]) == 1 and not is_telling]
+    return next(iter(constant or (["trial_type"] if types else candidates)), None)

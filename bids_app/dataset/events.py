@@ -41,8 +41,10 @@ def sort_events(
     )
     events = drop(events, events.onset.isna(), "without an onset")
     # A long row that only gives a sleep state is a span of that state.
-    is_state = events.label.isna() & (events.duration >= _SHORTEST_S["sleep"])
-    events = events.assign(label=events.label.mask(is_state, events.sleep_state))
+    is_state = (
+        events.label.isna() & events.sleep_state.notna() & (events.duration >= _SHORTEST_S["sleep"])
+    )
+    events = events.assign(label=events.label.mask(is_state, "sleep_state"))
     events = drop(events, events.label.isna(), "without a label")
     events = events.assign(duration=events.duration.fillna(0).clip(lower=0))
     events = _with_meaning(events.sort_values(["onset", "label"], kind="stable"), conditions)
@@ -125,9 +127,10 @@ def _mend_duration_unit(
     in_ms = events.duration / 1000
     longest = in_ms.groupby(events.role).transform("max")
     stays = (longest < events.role.map(_SHORTEST_S).astype(float)) & (events.duration > 0)
+    exception = ", except for marks that would become too short" if stays.any() else ""
     notes.append(
         f"The durations in {path.name} do not fit as seconds and are read as milliseconds"
-        f"{', except for marks that would become too short' * bool(stays.any())}. BIDS asks for seconds."
+        f"{exception}. BIDS asks for seconds."
     )
     return events.assign(duration=events.duration.where(stays, in_ms))
 

@@ -1,6 +1,8 @@
 """The cells of scans.tsv, sessions.tsv and participants.tsv that concern one recording."""
 
 import os
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -9,6 +11,7 @@ import pandas as pd
 from bids_app.dataset.discovery import Source
 from bids_app.dataset.sidecars import column_field, read_sidecar
 from bids_app.dataset.tables import read_table
+from bids_app.dataset.text import slug
 from bids_app.errors import DataError
 
 
@@ -42,6 +45,18 @@ def read_facts(source: Source, notes: list[str]) -> list[Fact]:
         if os.path.lexists(path):
             facts += _read(source, path, key, notes)
     return facts
+
+
+def find_facts(
+    facts: list[Fact], pattern: str, is_unit: Callable[[str], object]
+) -> list[tuple[Fact, str]]:
+    """Return a column's facts, each with the unit in a name like age_days or in the sidecar."""
+    found = []
+    for fact in facts:
+        match = re.fullmatch(rf"(?:{pattern})(?:_(?:in_)?([a-z]+))?", slug(fact.column))
+        if match and (not match[1] or is_unit(match[1])):
+            found.append((fact, match[1] or fact.units))
+    return found
 
 
 def _read(source: Source, path: Path, key: str, notes: list[str]) -> list[Fact]:

@@ -31,17 +31,23 @@ def inherited(root: Path, path: Path, ending: str, *, free: tuple[str, ...] = ()
 
     Entities named in ``free`` may have any value.
     """
-    own = parse_entities(path.name).items()
+    own = _comparable(path.name)
     found = []
     for folder in reversed(path.relative_to(root).parents):
         level = []
         for candidate in (root / folder).iterdir():
             if candidate.name.rpartition("_")[2] == ending:
-                pairs = [p for p in parse_entities(candidate.name).items() if p[0] not in free]
+                pairs = [p for p in _comparable(candidate.name) if p[0] not in free]
                 if all(pair in own for pair in pairs):
                     level.append((len(pairs), candidate))
         found += [candidate for _, candidate in sorted(level)]
     return found
+
+
+def _comparable(name: str) -> list[tuple[str, str]]:
+    """Return a name's entities with run-01 and run-1 alike."""
+    pairs = parse_entities(name).items()
+    return [(key, value.lstrip("0") if key == "run" else value) for key, value in pairs]
 
 
 def nearest(root: Path, path: Path, ending: str) -> Path | None:

@@ -64,7 +64,7 @@ def read_in_volts(
         if gain is None and channel.kind == "eeg":
             unitless.append(channel.name)
         gains.append(gain or (1e-6 if channel.kind == "eeg" else 1.0))
-    if len(unitless):
+    if unitless:
         notes.append(
             f"Neither {signal.files[0].name} nor channels.tsv gives a unit of potential for "
             f"{listed(unitless)}: µV is assumed. State it in the column units."

@@ -22,9 +22,9 @@ def read_json(path: Path) -> Sidecar:
                 raise DataError(f"{path}: the key {key!r} has two values. Remove one.")
         return result
 
-    text = read_text(path)
+    text = read_text(path).rstrip() or "{}"
     try:
-        content = json.loads((text.strip() and text) or "{}", object_pairs_hook=lowered, strict=False)
+        content = json.loads(text, object_pairs_hook=lowered, strict=False)
     except (ValueError, RecursionError) as error:
         raise DataError(f"{path}: this is not valid JSON ({error}). Correct it there.") from error
     if not isinstance(content, dict):

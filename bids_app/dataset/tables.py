@@ -93,7 +93,7 @@ def _split(path: Path, lines: list[str], delimiter: str) -> dict[int, list[str]]
             io.StringIO(text), delimiter=delimiter, quoting=quoting, skipinitialspace=True
         )
         try:
-            rows = {reader.line_num: cells for cells in reader}
+            rows = {reader.line_num: cells for cells in reader}  # noqa: B035
         except csv.Error:
             continue
         if 1 in rows and not any(
