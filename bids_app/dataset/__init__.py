@@ -1,7 +1,8 @@
 """The only code that reads the input dataset. It never writes there."""
 
 from bids_app.dataset.describe import describe
-from bids_app.dataset.discovery import Selection, Source, find_recordings
+from bids_app.dataset.discovery import Selection, Source, find_recordings, participant_labels
+from bids_app.dataset.filters import matches
 from bids_app.dataset.read import input_files, read_recording
 from bids_app.dataset.settings import DatasetSettings
 from bids_app.dataset.tables import read_table
@@ -14,6 +15,8 @@ __all__ = [
     "describe",
     "find_recordings",
     "input_files",
+    "matches",
+    "participant_labels",
     "read_recording",
     "read_table",
     "run_validator",

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_app.dataset.files import parse_entities
+from bids_app.dataset.filters import eeg_query
 from bids_app.dataset.text import listed
 from bids_app.errors import EmptySelectionError, NotBidsError, UsageError, did_you_mean
 
@@ -73,11 +74,18 @@ def find_recordings(root: Path, selection: Selection) -> list[Source]:
     for key, labels in wanted.items():
         if labels:
             known = sorted({source.entities[key] for source in sources if key in source.entities})
-            _check_labels(
-                root, key, [x for x in labels if key != "sub" or x in participants], known
-            )
+            _check_labels(root, key, labels, known)
             sources = [source for source in sources if source.entities.get(key) in labels]
     return _one_format_each(sources)
+
+
+def participant_labels(root: Path) -> list[str]:
+    """Return the labels of the participants who have an eeg folder, or none if it is unreadable."""
+    try:
+        folders = [*root.glob("sub-*/eeg"), *root.glob("sub-*/ses-*/eeg")]
+    except OSError:
+        return []
+    return sorted({folder.relative_to(root).parts[0].removeprefix("sub-") for folder in folders})
 
 
 def _participants(root: Path, labels: tuple[str, ...]) -> list[str]:
@@ -93,17 +101,17 @@ def _participants(root: Path, labels: tuple[str, ...]) -> list[str]:
             "shows how to make one from EDF files."
         )
     if labels:
-        _check_labels(root, "sub", list(labels), known)
+        _check_labels(root, "sub", labels, known)
     return [label for label in known if not labels or label in labels]
 
 
-def _check_labels(root: Path, key: str, labels: list[str], known: list[str]) -> None:
+def _check_labels(root: Path, key: str, labels: tuple[str, ...], known: list[str]) -> None:
     if absent := [label for label in labels if label not in known]:
         problem = (
             f"{root}: no recording of {listed(f'{key}-{label}' for label in absent)}."
             f"{did_you_mean(absent[0], known)} There are: {listed(known) or 'none'}."
         )
-        if len(absent) == len(labels):
+        if key == "sub" or len(absent) == len(labels):
             raise EmptySelectionError(problem)
         logger.warning("%s", problem)
 
@@ -119,18 +127,15 @@ def _query(root: Path, participants: list[str], filters: Mapping[str, Any]) -> l
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         layout = BIDSLayout(root, validate=False, indexer=indexer, config=["bids"])
-    query = filters.get("eeg", filters)
-    if not isinstance(query, Mapping):
-        raise UsageError('The filter file must hold a query such as {"run": [1, 2]}.')
     known = layout.get_entities(metadata=False)
-    short = {"sub": "subject", "ses": "session", "acq": "acquisition"}
     arguments = {}
-    for key, value in query.items():
-        if short.get(key, key) not in known:
+    for key, value in eeg_query(filters).items():
+        if key not in known:
             raise UsageError(
                 f"The filter file names {key!r}, which is no BIDS entity.{did_you_mean(key, known)}"
             )
-        arguments[short.get(key, key)] = Query.ANY if value == "*" else value
+        values = value if isinstance(value, list) else [value]
+        arguments[key] = [Query.ANY if x == "*" else Query.NONE if x is None else x for x in values]
     try:
         files = layout.get(return_type="filename", **arguments)
     except Exception as error:  # pybids passes on whatever SQLAlchemy raises

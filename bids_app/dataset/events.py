@@ -90,13 +90,13 @@ def _with_meaning(events: pd.DataFrame, conditions: tuple[str, ...]) -> pd.DataF
         )
         if named or (is_brief and not is_staged):
             meanings[label] = Meaning("stimulus", named or label)
-    found = [meanings[label] for label in events.label]
+    by_row = [meanings[label] for label in events.label]
     return events.assign(
-        role=pd.Series([m.role for m in found], events.index, dtype="str"),
-        name=pd.Series([m.name for m in found], events.index, dtype="str"),
+        role=pd.Series([m.role for m in by_row], events.index, dtype="str"),
+        name=pd.Series([m.name for m in by_row], events.index, dtype="str"),
         hemisphere=[
             m.hemisphere or hemisphere(str(side))
-            for m, side in zip(found, events.hemisphere, strict=True)
+            for m, side in zip(by_row, events.hemisphere, strict=True)
         ],
     )
 

@@ -123,5 +123,6 @@ def _events(
     ]
     # EEGLAB puts a boundary half-way between two samples: the break is at the later one.
     samples = {int(time * signal.sfreq + 0.6) for time in times if 0 < time < end_s}
-    breaks = sorted(sample / signal.sfreq for sample in samples if 0 < sample < signal.n_samples)
+    # Some systems mark the start of the recording as a break, counting samples from 1.
+    breaks = sorted(sample / signal.sfreq for sample in samples if 1 < sample < signal.n_samples)
     return replace(events, breaks=tuple(breaks))

@@ -10,6 +10,8 @@ from bids_app.dataset import (
     Selection,
     find_recordings,
     input_files,
+    matches,
+    participant_labels,
     read_recording,
 )
 from bids_app.errors import DataError, EmptySelectionError, NotBidsError, UsageError
@@ -69,8 +71,25 @@ def test_a_label_that_matches_nothing_is_named(find, caplog):
         find(participants=("1",))
     with pytest.raises(EmptySelectionError, match="There are: a, b"):
         find(tasks=("c",))
-    assert find(participants=("01", "77")) == FILES[:1]
-    assert "sub-77" in caplog.text
+    with pytest.raises(EmptySelectionError, match="sub-77"):
+        find(participants=("01", "77"))
+    assert find(tasks=("b", "c")) == FILES[3:]
+    assert "task-c" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "filters",
+    [{}, {"session": None}, {"ses": ["y", None]}, {"eeg": {"acquisition": "*"}}, {"task": "a"}],
+)
+def test_sessions_pass_a_filter_as_their_files_do_in_pybids(dataset, find, filters):
+    sources = find_recordings(dataset.root, Selection())
+    assert [s.path for s in sources if matches(s.entities, filters)] == find(filters=filters)
+
+
+def test_participants_are_listed_by_their_eeg_folders(dataset, find):
+    dataset.write("sub-02/anat/sub-02_T1w.nii", b"")
+    assert participant_labels(dataset.root) == ["01", "010"]
+    assert participant_labels(dataset.root / "absent") == []
 
 
 @pytest.mark.parametrize("filters", [{"sesion": "x"}, {"run": {"a": 1}}, {"eeg": 3}])
@@ -138,8 +157,9 @@ def test_other_participants_are_never_entered(dataset, monkeypatch):
     dataset.path("sub-02/eeg/sub-02_task-a_eeg.edf").symlink_to("absent")
     touched = []
     for name in ("stat", "lstat", "scandir", "listdir", "readlink"):
+        real = getattr(os, name)
 
-        def spy(path, *args, _real=getattr(os, name), **options):
+        def spy(path, *args, _real=real, **options):
             touched.append(str(path))
             return _real(path, *args, **options)
 

@@ -98,7 +98,7 @@ def test_onsets_in_undeclared_ms_are_refused(events):
 
 def test_breaks_and_artifacts_are_no_stimuli(events):
     recording = events(
-        "onset|duration|trial_type;0|0|boundary;10|7|boundary;20|0|discontinuity;25|0|EDGE boundary;"
+        "onset|duration|trial_type;0|0|boundary;10|7|boundary;20|0|discontinuity;25|0|edge;"
         "-2|5|BAD_move;30|2|artefact;40|1|BAD_ACQ_SKIP;50|0|click"
     )
     assert recording.breaks == (10, 20, 25, 40, 41)

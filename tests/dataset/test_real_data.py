@@ -37,10 +37,11 @@ def with_signals(dataset, folder, writer, **settings):
     shutil.copytree(folder, dataset.root, copy_function=shutil.copyfile)
     for path in [dataset.root, *dataset.root.rglob("*")]:
         path.chmod(0o755)
-    for path in dataset.root.rglob("sub-*_eeg.json"):
-        dataset.stem = path.relative_to(dataset.root).as_posix().removesuffix("_eeg.json")
+    for path in dataset.root.rglob("sub-*_channels.tsv"):
+        dataset.stem = path.relative_to(dataset.root).as_posix().removesuffix("_channels.tsv")
+        sidecar = dataset.path("_eeg.json")
         seconds = max(
-            json.loads(path.read_text())["RecordingDuration"],
+            json.loads(sidecar.read_text())["RecordingDuration"] if sidecar.exists() else 0,
             read_table(dataset.path("_events.tsv")).onset.astype(float).max() + 1,
         )
         labels = list(read_table(dataset.path("_channels.tsv"))["name"])
@@ -54,7 +55,7 @@ def test_the_sidecars_of_ds004577_are_understood(dataset, real_data):
     recordings = with_signals(dataset, real_data / "infant-metadata/ds004577", "edf", **ages)
     expected = 40 + np.array([1.01, 0.3852, 0.5, 0.7541, 1.0]) * 365.25 / 7
     assert_allclose([recording.infant.age_weeks for recording in recordings], expected)
-    assert sum(len(recording.breaks) for recording in recordings) == 19
+    assert sum(len(recording.breaks) for recording in recordings) == 15  # and 4 on the first sample
     for recording in recordings:
         assert set(recording.eeg_names) == set(recording.digitisation.electrodes)
         assert (len(recording.eeg_names), recording.highpass_hz) == (19, 0.5)

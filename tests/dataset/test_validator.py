@@ -19,6 +19,15 @@ def test_the_validator_is_found_beside_python_and_needs_no_home(dataset, monkeyp
     assert not (tmp_path / "absent").exists()
 
 
+def test_only_the_selected_participants_are_validated(dataset):
+    pytest.importorskip("bids_validator_deno")
+    dataset.write("participants.tsv", "participant_id;sub-01;sub-02")
+    alone = run_validator(dataset.root)
+    dataset.write("sub-02/eeg/stray.txt", b"x")
+    assert run_validator(dataset.root, ("01",)) == alone
+    assert any("SIDECAR_KEY_REQUIRED" in finding for finding in alone)
+
+
 def test_an_absent_validator_gives_none_and_a_broken_one_a_finding(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
