@@ -131,10 +131,11 @@ def _solve(
     folder = None if plan.kind == "sphere" else cache
     gain = cached(key, folder, _solver(plan, settings, unit(distinct), points))
 
-    def vary(skull: float, rotation: Array) -> HeadModel:
+    def vary(skull: float | None, rotation: Array) -> HeadModel:
         frame, tissues = plan.solved.frame, settings.conductivity
         turned = Rotation.from_rotvec(rotation).apply(plan.bearings * frame.axes) / frame.axes
-        update = {"conductivity": tissues.model_copy(update={"skull_s_per_m": skull})}
+        changed = {"skull_s_per_m": skull or tissues.skull_s_per_m}
+        update = {"conductivity": tissues.model_copy(update=changed)}
         varied = replace(plan, bearings=unit(turned))
         return _solve(varied, names, settings.model_copy(update=update), cache)
 

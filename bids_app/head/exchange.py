@@ -49,20 +49,37 @@ def to_forward(head: HeadModel) -> "mne.Forward":
     """Return the lead field with free orientations, in the head frame."""
     import mne
 
-    info = mne.create_info(list(head.names), 1.0, "eeg")
-    places = dict(zip(head.names, head.electrodes, strict=True))
-    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+    fiff, names = mne.io.constants.FIFF, list(head.names)
+    measured = mne.create_info(names, 1.0, "eeg")
+    for channel, place in zip(measured["chs"], head.electrodes, strict=True):
+        channel["loc"][:] = [*place, *np.zeros(9)]
+    identity = mne.Transform("mri", "head")
+    unnamed = {"mri_file": "", "meas_file": "", "mri_id": None, "meas_id": None}
+    frames = {"mri_head_t": identity, "dev_head_t": mne.Transform("meg", "head")}
+    channels = {"chs": measured["chs"], "ch_names": names, "nchan": len(names)}
+    info = mne.Info(bads=[], comps=[], **channels, **frames, **unnamed)
     normals = unit(head.points - head.cranium.centre + [0, 0, 1e-9])
     space = mne.setup_volume_source_space(pos={"rr": head.points, "nn": normals}, verbose="error")
-    space[0]["subject_his_id"] = _OWN_SUBJECT
-    # MNE has no constructor for a forward solution, so one for a stand-in sphere is overwritten.
-    sphere = mne.make_sphere_model(
-        head.cranium.centre, 0.2, relative_radii=(0.9, 1), sigmas=(1, 1), verbose="error"
+    space[0].update(subject_his_id=_OWN_SUBJECT, coord_frame=fiff.FIFFV_COORD_HEAD)
+    gain = head.gain.reshape(len(names), -1)
+    shape = {"nrow": len(gain), "ncol": gain.shape[1], "row_names": names, "col_names": []}
+    return mne.Forward(
+        info=info,
+        src=space,
+        sol={"data": gain, **shape},
+        sol_grad=None,
+        nchan=len(names),
+        nsource=len(head.points),
+        source_rr=head.points,
+        source_nn=np.tile(np.eye(3), (len(head.points), 1)),
+        source_ori=fiff.FIFFV_MNE_FREE_ORI,
+        surf_ori=False,
+        coord_frame=fiff.FIFFV_COORD_HEAD,
+        mri_head_t=identity,
+        _orig_sol=gain,
+        _orig_sol_grad=None,
+        _orig_source_ori=fiff.FIFFV_MNE_FREE_ORI,
     )
-    forward = mne.make_forward_solution(info, None, space, sphere, meg=False, verbose="error")
-    forward["sol"]["data"] = head.gain.reshape(len(head.names), -1).astype(np.float32)
-    forward["_orig_sol"] = forward["sol"]["data"]
-    return forward
 
 
 def _plain(name: str) -> str:

@@ -23,14 +23,12 @@ class FilterSettings(Parameters):
     kind: Literal["selective", "plain"] = "selective"
     """Plain fits the two dipoles jointly by least squares, as Saadatmehr 2022 does. Selective
     does so against a model of activity in the rest of the brain."""
-    regularisation: Positive = 0.05
+    regularisation: Positive = 0.02
     """Noise at each electrode, as a share of the variance that the rest of the brain gives it.
     More trades selectivity for less noise."""
-    own_radius: Positive = 0.5
-    """Brain within this many intracranial half-widths of a dipole is not counted as the rest."""
     orientation: Literal["data", "radial"] = "data"
     """Turn each dipole to where its activity stands out most from the rest of the brain's, or
-    point it straight out of the head."""
+    point it straight out of the head, which suits only the plain filter or a radial source."""
     radial_prior: NonNegative = 0.5
     """Pull of a fitted orientation towards the radial one, in units of the background's variance.
     It decides the orientation only where no activity stands out."""
@@ -51,11 +49,9 @@ class Projector:
     @classmethod
     def of(cls, head: HeadModel, space: Subspace, settings: FilterSettings) -> "Projector":
         gain = head.gain_in(space)
-        rest = _distances(head).min(axis=0) > settings.own_radius
-        columns = gain[:, rest].reshape(len(gain), -1)
+        columns = gain.reshape(len(gain), -1)
         brain = columns @ columns.T
-        if rest.any():
-            brain *= len(brain) / np.trace(brain)
+        brain *= len(brain) / np.trace(brain)
         return cls(head, space, gain, brain + settings.regularisation * np.eye(len(gain)), settings)
 
     def _unmix(self, maps: Array) -> Array:
@@ -111,21 +107,19 @@ def scalp_maps(head: HeadModel, orientations: Array) -> Array:
     return maps - maps.mean(axis=1, keepdims=True)
 
 
-def temporal_share(head: HeadModel, orientations: Array) -> Array:
-    """Return each dipole's mean over its side's temporal electrodes, as a share of its peak."""
-    bearings, template = head.cranium.bearings(head.electrodes), template_directions(0)
-    shares = []
-    for values, sites in zip(scalp_maps(head, orientations), _TEMPORAL, strict=True):
+def temporal_share(head: HeadModel, maps: Array) -> Array:
+    """Return each side's map at its temporal electrodes, as a share of its peak. NaN is skipped."""
+    template, shares = template_directions(0), []
+    for values, sites in zip(maps, _TEMPORAL, strict=True):
+        known = np.isfinite(values)
+        bearings, values = head.cranium.bearings(head.electrodes[known]), values[known]
         nearest = np.unique([np.argmax(bearings @ template[site]) for site in sites])
         shares.append(values[nearest].mean() / np.abs(values).max())
     return np.array(shares)
 
 
 def orient(head: HeadModel, moments: Array, settings: FilterSettings) -> Array:
-    """Return each side's unit orientation, from ``Projector.moments`` or a sum of them.
-
-    A wave that is negative over that side's temporal electrodes is negative in the source.
-    """
+    """Return each side's unit orientation, of either sign, from a sum of ``Projector.moments``."""
     found = unit(head.cranium.relative(head.points[:2]) / head.cranium.axes)
     if settings.orientation == "data":
         for side, (data, model) in enumerate(zip(*moments, strict=True)):
@@ -133,4 +127,4 @@ def orient(head: HeadModel, moments: Array, settings: FilterSettings) -> Array:
             prior = np.outer(radial, radial) / (radial @ np.linalg.solve(model, radial))
             strongest = linalg.eigh(data + settings.radial_prior * level * prior, model)[1][:, -1]
             found[side] = unit(model @ strongest)
-    return found * np.where(temporal_share(head, found) < 0, -1, 1)[:, None]
+    return found

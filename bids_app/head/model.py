@@ -47,8 +47,8 @@ class HeadModel:
     description: str
     notes: tuple[str, ...] = ()
     layers: Layers | None = None  # a ready forward solution has none
-    vary: Callable[[float, Array], "HeadModel"] | None = None
-    """Solve again with this skull conductivity, and the cap turned by this rotation vector."""
+    vary: Callable[[float | None, Array], "HeadModel"] | None = None
+    """Solve again with this skull conductivity, if any, and the cap turned by this rotation."""
 
     def subspace(self, names: Sequence[str], runs: Sequence[CleanRecording] = ()) -> Subspace:
         """Keep the placed channels that are good in every run, less what any run projected out."""

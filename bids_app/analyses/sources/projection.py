@@ -1,0 +1,131 @@
+"""Project the runs of a session onto the two dipoles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from bids_app.analyses.sources.settings import SourcesSettings
+from bids_app.errors import Skipped
+from bids_app.head.dipoles import SIDES
+from bids_app.head.filters import FilterSettings, Projector, orient, scalp_maps, temporal_share
+from bids_app.head.model import HeadModel, Subspace
+from bids_app.recording import Array, CleanRecording
+
+_MIN_DIMENSIONS = 7  # one more than two free dipoles have
+_BLOCK = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What one run shows of the brain."""
+
+    index: int
+    run: CleanRecording
+    space: Subspace
+    scatter: Array  # the band's covariance on ``space``, summed over the clean windows
+    windows: int
+
+
+def usable_space(
+    head: HeadModel, names: Sequence[str], runs: Sequence[CleanRecording], settings: SourcesSettings
+) -> Subspace:
+    """Return what these runs have in common, or raise ``Skipped`` if it is too little."""
+    space = head.subspace(names, runs)
+    if len(space.names) < settings.min_channels or len(space.basis) < _MIN_DIMENSIONS:
+        raise Skipped(
+            f"Only {len(space.names)} good channels have a place on the scalp, with "
+            f"{len(space.basis)} independent signals left by the cleaning, and sources need "
+            f"{settings.min_channels} with {_MIN_DIMENSIONS}. Review the bad channels."
+        )
+    used = head.electrodes[[head.names.index(name) for name in space.names]]
+    cosines = head.cranium.bearings(head.points[:2]) @ head.cranium.bearings(used).T
+    for side, angle in zip(SIDES, np.degrees(np.arccos(cosines.max(axis=1))), strict=True):
+        if angle > settings.max_electrode_deg:
+            raise Skipped(
+                f"The good electrode nearest to the {side} dipole is {angle:.0f}° away from it. "
+                "Sources need one over each temporal lobe: review the bad channels."
+            )
+    return space
+
+
+def clean_starts(run: CleanRecording, size: int) -> Array:
+    """Return the first samples of successive windows that hold no artifact and no break."""
+    clean, starts = run.clean_mask(), []
+    for part in run.stretches():
+        count = (part.stop - part.start) // size
+        whole = clean[part.start : part.start + count * size].reshape(count, size).all(axis=1)
+        starts.append(part.start + size * np.flatnonzero(whole))
+    return np.concatenate(starts)
+
+
+def view_of(index: int, run: CleanRecording, head: HeadModel, settings: SourcesSettings) -> View:
+    """Sum the run's covariance in the band, from Hann-tapered spectra of its clean windows."""
+    space, size = (
+        usable_space(head, run.names, [run], settings),
+        round(settings.window_s * run.sfreq),
+    )
+    starts, freqs = clean_starts(run, size), fft.rfftfreq(size, 1 / run.sfreq)
+    band = (freqs >= settings.band_hz[0]) & (freqs <= settings.band_hz[1])
+    taper = np.sin(np.pi * np.arange(size) / size) ** 2
+    mix, scatter = (
+        space.spread(np.eye(len(space.basis)), run.names),
+        np.zeros((len(space.basis),) * 2),
+    )
+    for block in np.array_split(starts, len(starts) * size // _BLOCK + 1):
+        windows = run.data[:, block[:, None] + np.arange(size)].astype(float)
+        spectra = fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * taper)[..., band]
+        mixed = mix @ spectra.reshape(len(run.names), -1)
+        scatter += 2 * (mixed @ mixed.conj().T).real / (size * taper @ taper)
+    return View(index, run, space, scatter, len(starts))
+
+
+def _patterns(head: HeadModel, views: Sequence[View], weights: Sequence[Array]) -> Array:
+    """Return each waveform's covariance with each electrode; NaN where that is never good."""
+    parts = zip(views, weights, strict=True)
+    total = sum(view.space.spread(own @ view.scatter, head.names) for view, own in parts)
+    seen = [any(name in view.space.names for view in views) for name in head.names]
+    return np.where(seen, total, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """One orientation for each dipole over the whole session, and a filter for each run."""
+
+    views: Sequence[View]
+    projectors: Sequence[Projector]
+    orientations: Array
+    weights: Sequence[Array]  # sides × the dimensions of each view
+    polarity_margins: Array
+
+    @classmethod
+    def fit(cls, head: HeadModel, views: Sequence[View], settings: FilterSettings) -> "Projection":
+        """Fit the dipoles, signed so that each rises and falls with its temporal electrodes."""
+        projectors = [Projector.of(head, view.space, settings) for view in views]
+        moments = sum(
+            projector.moments(view.scatter) * np.array([1, view.windows])[:, None, None, None]
+            for projector, view in zip(projectors, views, strict=True)
+        )
+        orientations = orient(head, np.asarray(moments), settings)
+        weights = [projector.weights(orientations) for projector in projectors]
+        observed = temporal_share(head, _patterns(head, views, weights))
+        signs = np.where(observed < 0, -1, 1)[:, None]
+        modelled = temporal_share(head, scalp_maps(head, signs * orientations))
+        margins = np.minimum(np.abs(observed), modelled)
+        return cls(views, projectors, signs * orientations, [signs * w for w in weights], margins)
+
+    def covariance(self, other: "Projection") -> Array:
+        """Return, by side, the band's covariance of these waveforms with the other's."""
+        parts = zip(self.weights, self.views, other.weights, strict=True)
+        total = sum(np.diag(first @ view.scatter @ second.T) for first, view, second in parts)
+        return np.asarray(total) / sum(view.windows for view in self.views)
+
+
+def waveforms(view: View, weights: Array) -> Array:
+    """Return sides × samples in A·m."""
+    matrix, data = view.space.spread(weights, view.run.names), view.run.data
+    found = np.empty((2, data.shape[1]), np.float32)
+    for start in range(0, data.shape[1], _BLOCK):
+        found[:, start : start + _BLOCK] = matrix @ data[:, start : start + _BLOCK]
+    return found
