@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bids_app import analyses, settings
+from bids_app import analyses
 from bids_app.dataset import Selection
 from bids_app.derivatives.store import Store
+from bids_app.settings import Settings, model
 
 
 def generator(seed: int, *names: str) -> np.random.Generator:
@@ -18,7 +19,7 @@ def generator(seed: int, *names: str) -> np.random.Generator:
     return np.random.default_rng([seed, *hashlib.sha256("/".join(names).encode()).digest()[:16]])
 
 
-def with_needs(names: tuple[str, ...], values: settings.Settings) -> tuple[str, ...]:
+def with_needs(names: tuple[str, ...], values: Settings) -> tuple[str, ...]:
     """Return these analyses and all that they need, in running order."""
     wanted = set(names)
     for name in reversed(analyses.NAMES):
@@ -38,8 +39,8 @@ class Job:
     reports_only: bool = False
 
     @property
-    def settings(self) -> settings.Settings:
-        return settings.model().model_validate(self.values)
+    def settings(self) -> Settings:
+        return model().model_validate(self.values)
 
     @property
     def store(self) -> Store:
@@ -49,9 +50,9 @@ class Job:
     def cache(self) -> Path:
         return Path(os.environ.get("PRETERM_EEG_CACHE") or self.output_dir / ".cache")
 
-    def settings_as_used(self, recorded: dict[str, Any]) -> settings.Settings:
+    def settings_as_used(self, recorded: dict[str, Any]) -> Settings:
         """Return this job's settings, with those of a recorded step in their place."""
         values = dict(self.values)
         for name, value in recorded.items():
             values[name] = values[name] | value if isinstance(value, dict) else value
-        return settings.model().model_validate(values)
+        return model().model_validate(values)

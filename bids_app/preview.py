@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bids_app import analyses, dataset
+from bids_app import analyses, dataset, head
 from bids_app.dataset import Source
 from bids_app.derivatives.records import prefix
 from bids_app.errors import Skipped
@@ -19,6 +19,8 @@ def _plan(job: Job, recordings: Sequence[Recording]) -> list[str]:
     for name in job.analyses:
         try:
             analyses.load(name).check(recordings, settings.of(name))
+            if analyses.load(name).uses_head:
+                head.check_head(recordings[0].infant, settings.head)
         except Skipped as reason:
             lines.append(f"{name}: would be skipped. {reason}")
         else:

@@ -94,7 +94,7 @@ def _resources(options: argparse.Namespace) -> Resources:
 
 
 def _validate(job: Job) -> None:
-    findings = dataset.run_validator(job.bids_dir)
+    findings = dataset.run_validator(job.bids_dir, job.selection.participants)
     if findings is None:
         log.info("The BIDS validator is not installed, so the input is not validated.")
         return

@@ -14,7 +14,7 @@ from bids_app.errors import CannotCreateError, UsageError
 
 APP = "preterm-eeg"
 CORRECTIONS = "corrections"
-_STANDARD_SUFFIXES = ("eeg", "channels", "events")
+_STANDARD_SUFFIXES = ("eeg", "channels", "events", "dseg")
 _README = """\
 Derivatives of preterm-eeg, a BIDS App for the EEG of infants born preterm.
 

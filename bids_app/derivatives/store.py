@@ -68,7 +68,8 @@ class Store:
     def path(self, entities: Entities, output: schema.Output) -> Path:
         folder = self.folder(entities)
         if "sub" in entities:
-            folder = folder / (f"ses-{entities['ses']}" if "ses" in entities else "") / "eeg"
+            folder /= f"ses-{entities['ses']}" if "ses" in entities else ""
+            folder /= "anat" if output.suffix == "dseg" else "eeg"
         return folder / f"{prefix(entities)}_{output.ending}"
 
     def _record_path(self, entities: Entities, step: str) -> Path:

@@ -86,7 +86,6 @@ def read(output: Output, path: Path) -> pd.DataFrame:
         dtype=dict.fromkeys(text, "str"),
         keep_default_na=False,
         na_values=[MISSING],
-        float_precision="round_trip",
     )
     for name in set(text) & set(table):
         table[name] = table[name].str.replace(f"^'({_FORMULA})", r"\1", regex=True)

@@ -42,7 +42,8 @@ def test_the_writer_refuses_what_the_schema_does_not_state(change):
 
 
 def test_no_two_outputs_share_a_file_or_a_sidecar():
-    stems = [(o.scope == "group", o.desc, o.suffix) for o in schema.outputs().values()]
+    outputs = [o for o in schema.outputs().values() if o.format != "image"]  # it shares its labels'
+    stems = [(o.scope == "group", o.desc, o.suffix) for o in outputs]
     assert len(set(stems)) == len(stems)
 
 
