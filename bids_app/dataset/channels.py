@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bids_app.dataset.channel_names import Label, parse_label
 from bids_app.dataset.tables import read_table
-from bids_app.dataset.text import listed
+from bids_app.dataset.text import listed, slug
 from bids_app.errors import DataError
 from bids_app.recording import Channel, ChannelKind
 
@@ -23,6 +23,9 @@ _TYPES: dict[str, ChannelKind] = {
     "veog": "eog",
     "emg": "emg",
     "resp": "resp",
+    **dict.fromkeys(("misc", "trig", "ref", "audio", "ppg", "gsr", "temp", "sysclock"), "misc"),
+    **dict.fromkeys(("eyegaze", "pupil", "pd", "adc", "dac", "other", "stim", "bio"), "misc"),
+    **dict.fromkeys(("ecog", "seeg", "dbs"), "misc"),
 }
 _SHARE_FOR_COMMON_REFERENCE = 0.8
 
@@ -63,6 +66,8 @@ def match_rows(path: Path | None, labels: Sequence[str], notes: list[str]) -> li
         )
     if unlisted:
         notes.append(f"{path.name} lacks {listed(unlisted)}: typed by label.")
+    if odd := sorted({r["type"] for r in rows if "type" in r and slug(r["type"]) not in _TYPES}):
+        notes.append(f"{path.name} has the unknown type {listed(odd)}: typed by label instead.")
     for row in rows:
         if row.get("status", "good").lower() not in ("good", "bad"):
             raise DataError(
@@ -84,7 +89,7 @@ def name_channels(
     if mistyped := [
         f"{source} ({kind})"
         for source, kind, row in zip(labels, kinds, rows, strict=True)
-        if kind != "eeg" and row.get("type", "").lower() == "eeg"
+        if kind != "eeg" and slug(row.get("type", "")) == "eeg"
     ]:
         notes.append(f"Typed as EEG but set apart by their labels: {listed(mistyped)}.")
     eeg = [index for index, kind in enumerate(kinds) if kind == "eeg"]
@@ -126,7 +131,7 @@ def _is_bad(row: Row) -> bool:
 
 
 def _kind(label: Label, row: Row) -> ChannelKind:
-    declared = _TYPES.get(row.get("type", "eeg").lower(), "misc")
+    declared = _TYPES.get(slug(row.get("type", "")), "eeg")
     return (label.kind or declared) if declared in ("eeg", "misc") else declared
 
 

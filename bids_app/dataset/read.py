@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from bids_app.dataset import acquisition, event_table
+from bids_app.dataset.channel_names import parse_label
 from bids_app.dataset.channels import Row, match_rows, name_channels
 from bids_app.dataset.digitisation import digitise
 from bids_app.dataset.discovery import Source
 from bids_app.dataset.electrodes import read_points
 from bids_app.dataset.event_labels import meaning
 from bids_app.dataset.events import Events, sort_events
-from bids_app.dataset.files import nearest
+from bids_app.dataset.files import nearest, require_file
 from bids_app.dataset.infant import read_infant
 from bids_app.dataset.scale import read_in_volts
 from bids_app.dataset.settings import DatasetSettings
@@ -63,6 +64,9 @@ def _read(source: Source, settings: DatasetSettings) -> Recording:
         )
     highpass_hz, lowpass_hz = acquisition.passband(signal, rows, eeg, sidecar)
     events = _events(source, signal, rows, settings, notes)
+    final_names = {
+        parse_label(c.source_name).name: c.name for c in reversed(channels) if c.kind == "eeg"
+    }
     return Recording(
         path=source.path,
         entities=dict(source.entities),
@@ -74,7 +78,7 @@ def _read(source: Source, settings: DatasetSettings) -> Recording:
         stimuli=events.stimuli,
         bad_spans=events.bad_spans,
         sleep_spans=events.sleep_spans,
-        marks=events.marks,
+        marks=events.marks.assign(channel=events.marks.channel.replace(final_names)),
         breaks=events.breaks,
         mains_hz=acquisition.mains_hz(sidecar, notes),
         highpass_hz=highpass_hz,
@@ -95,7 +99,9 @@ def _events(
     end_s = signal.n_samples / signal.sfreq
     path = nearest(source.root, source.file, "events.tsv")
     table = event_table.from_markers(())
-    if path and not (path.is_file() and path.stat().st_size == 0):
+    if path and require_file(path) == 0:
+        notes.append(f"{path.name} is empty. If it should list events, restore it.")
+    elif path:
         sidecar = read_sidecar(source.root, source.file, "events.json")
         table = event_table.from_file(path, sidecar, signal.sfreq, settings, notes)
     has_stimuli = any(meaning(marker.label).role == "stimulus" for marker in signal.markers)

@@ -18,11 +18,13 @@ def read_json(path: Path) -> Sidecar:
     def lowered(pairs: list[tuple[str, Any]]) -> Sidecar:
         result: Sidecar = {}
         for key, value in pairs:
-            if result.setdefault(column_name(key), value) != value:
+            if result.setdefault(column_name(key), value) not in [value]:  # NaN is not itself
                 raise DataError(f"{path}: the key {key!r} has two values. Remove one.")
         return result
 
-    text = read_text(path).rstrip() or "{}"
+    text = read_text(path)
+    if not text.strip():
+        raise DataError(f"{path}: the file is empty. Restore it, or remove it.")
     try:
         content = json.loads(text, object_pairs_hook=lowered, strict=False)
     except (ValueError, RecursionError) as error:

@@ -14,7 +14,10 @@ from bids_app.errors import DataError
 from bids_app.recording import Array
 
 # "na" and "none" stay text: they are plausible labels of stimuli.
-_MISSING = {"", "n/a", "N/A", "N/a", "NA", "#N/A", "<NA>", "nan", "NaN", "NAN", "null", "NULL"}
+_MISSING = {
+    *("", "n/a", "N/A", "N/a", "NA", "<NA>", "nan", "NaN", "NAN", "null", "NULL"),
+    *("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"),
+}
 _LINES_ABOVE_HEADER = 20
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 

@@ -66,7 +66,7 @@ def test_rows_are_matched_by_name_in_any_order_and_spelling(dataset):
     dataset.edf(["EEG Fp1-REF", "T3", "Cz", "X1"])
     dataset.write(
         "_channels.tsv",
-        "name|type|status|status_description;X1|ecg|good|n/a;T7|n/a|BAD|loose;CZ|eeg|n/a|;Fp1|EEG||",
+        "name|type|status|status_description;X1|ecg|good|n/a;T7|n/a|BAD|loose;CZ|eeg|n/a|;Fp1|scalp||",
     )
     assert [(c.name, c.kind, c.bad_reason) for c in dataset.read().channels] == [
         ("Fp1", "eeg", None),
@@ -111,7 +111,9 @@ def test_an_unknown_name_stays_eeg_with_a_position_or_among_its_like():
 
 def test_the_user_can_name_channels(dataset):
     dataset.edf(["Ch1", "Ch2"])
-    assert dataset.read(rename_channels=[("Ch1", "T3"), ("Ch2", "c4")]).eeg_names == ("T7", "C4")
+    dataset.write("_events.tsv", "onset|duration|trial_type|channel;1|1|delta_brush|Ch1")
+    recording = dataset.read(rename_channels=[("Ch1", "T3"), ("Ch2", "c4")])
+    assert (recording.eeg_names, list(recording.marks.channel)) == (("T7", "C4"), ["T7"])
 
 
 def test_an_egi_net_keeps_its_numbers_and_its_flat_reference(dataset):

@@ -16,6 +16,8 @@ FORMS = {
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Latin-1": CLEAN.encode("latin-1"),
+    "full-width": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
+    "one stray byte": CLEAN.encode() + b"# caf\xe9\n",
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "padded": CLEAN.replace("\t", " \t  "),
@@ -61,6 +63,7 @@ def test_every_way_to_save_a_table_gives_the_same_cells(saved, form):
         ("name\tx\na\t1\nb\t1\t2\n", "line 3: the row has more cells"),
         ("name\tx\tX\na\t1\t2\n", "'x' appears twice"),
         ("", "no header"),
+        ("name\tx\n\u0437\u0432\u0443\u043a\t1\n".encode("cp1251"), "unknown code page"),
         ("a\t1\n", "no header with the column 'name'"),
         (b"PK\x03\x04\x00\x00abc", "not a text file"),
         ("/annex/objects/MD5E-s1--0.tsv\n", "datalad get"),
@@ -95,7 +98,7 @@ def test_a_sidecar_is_decoded_like_a_table(saved, encoding):
     assert read_json(saved('{"X": {"Units": "µV"}}\r\n'.encode(encoding))) == {"x": {"units": "µV"}}
 
 
-@pytest.mark.parametrize("content", ['{"a": 1,}', "[1]", '{"a": 1, "A": 2}', "[" * 100_000])
+@pytest.mark.parametrize("content", ["", '{"a": 1,}', "[1]", '{"a": 1, "A": 2}', "[" * 100_000])
 def test_a_broken_sidecar_is_refused_by_name(saved, content):
     with pytest.raises(DataError, match=r"table\.tsv"):
         read_json(saved(content))
@@ -103,7 +106,7 @@ def test_a_broken_sidecar_is_refused_by_name(saved, content):
 
 def test_sidecars_and_tables_are_inherited_and_the_nearest_wins(dataset):
     dataset.write("task-a_eeg.json", {"PowerLineFrequency": 60, "HeadCircumference": 30})
-    dataset.write("_eeg.json", {"PowerLineFrequency": "50 Hz"})
+    dataset.write("_eeg.json", {"PowerLineFrequency": "50 Hz", "RecordingDuration": float("nan")})
     dataset.write("task-b_events.tsv", "onset|trial_type;1|other")
     dataset.write("task-a_events.tsv", "onset|trial_type;1|root")
     recording = dataset.read()

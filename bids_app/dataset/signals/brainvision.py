@@ -17,7 +17,7 @@ _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 def open_brainvision(root: Path, path: Path) -> SignalFile:
     from mne.io import read_raw_brainvision
 
-    text = read_text(path).partition("[Comment]")[0]
+    text = read_text(path, any_code_page=True).partition("[Comment]")[0]
     fields = {key.lower(): value.strip() for key, value in re.findall(r"(?m)^(\w+) *=(.*)", text)}
     if lacking := [k for k in ("NumberOfChannels", "SamplingInterval") if k.lower() not in fields]:
         raise damaged(path, f"the header has no {lacking[0]}")
@@ -83,7 +83,7 @@ def _channel_entries(text: str) -> dict[int, tuple[str, str]]:
 
 def _read_markers(path: Path, sfreq: float) -> list[Marker]:
     """Read every marker. MNE drops a leading New Segment even in the middle of the data."""
-    entries = re.findall(r"(?m)^Mk\d+=(.*)", read_text(path))
+    entries = re.findall(r"(?m)^Mk\d+=(.*)", read_text(path, any_code_page=True))
     check_event_count(path, len(entries))
     markers = []
     for entry in entries:
