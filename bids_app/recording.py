@@ -138,6 +138,7 @@ class CleanRecording:
     mains_hz: float | None
     projection: Array  # the spatial cleaning (SSP, ICA) that ``data`` has been through
     interpolation: Array  # identity on good channels; NaN rows where a bad one cannot be rebuilt
+    added_highpass_hz: float = 0.0  # of the causal first-order filter that cleaning applied
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -32,6 +32,7 @@ def to_outputs(clean: CleanRecording) -> dict[str, Any]:
             "interpolation": clean.interpolation,
             "breaks": np.array(clean.breaks, float),
             "mains": float(clean.mains_hz or np.nan),
+            "highpass": float(clean.added_highpass_hz),
         },
     }
 
@@ -50,4 +51,5 @@ def from_outputs(outputs: Mapping[str, Any], source: Recording, cap: Cap) -> Cle
         mains_hz=None if np.isnan(operators["mains"]) else float(operators["mains"]),
         projection=operators["projection"],
         interpolation=operators["interpolation"],
+        added_highpass_hz=float(operators["highpass"]),
     )
