@@ -1,0 +1,52 @@
+"""The methods paragraph."""
+
+from bids_app.analyses.background.settings import BackgroundSettings
+
+REFERENCES = (
+    "O’Reilly D, Navakatikyan MA, Filip M, Greene D, Van Marter LJ (2012). Peak-to-peak amplitude "
+    "in neonatal brain monitoring of premature infants. Clinical Neurophysiology 123:2139-2153.",
+)
+
+
+def _hz(band: tuple[float, float]) -> str:
+    return f"{band[0]:g}-{band[1]:g} Hz"
+
+
+def _margins(percent: float) -> str:
+    return f"margins at percentiles {percent:g} and {100 - percent:g}"
+
+
+def methods(settings: BackgroundSettings) -> str:
+    """Describe what these settings do."""
+    bursts, trials = settings.bursts, settings.trials
+    montage = {
+        "bipolar": f"on those of the derivations {', '.join(settings.derivations)} that the good "
+        "electrodes allowed, or else in the average reference",
+        "average": "in the average reference",
+        "recorded": "in the recorded reference",
+    }[settings.montage]
+    bands = ", ".join(f"{name} {_hz(band)}" for name, band in settings.bands_hz.items())
+    return (
+        f"The background was measured on artifact-free signal {montage}; bipolar recordings were "
+        f"left as recorded. Bursts were detected on the frequency-weighted {_hz(bursts.band_hz)} "
+        f"amplitude, smoothed over {bursts.smoothing_s:g} s, for each channel and for their mean. "
+        "The threshold lay between the median levels of bursts and of intervals in windows of "
+        f"{bursts.adaptation_s:g} s, at least {bursts.min_contrast:g} times below the former. "
+        f"Intervals had to stay mostly under {bursts.interval_max_uv:g} µV peak to peak and last "
+        f"{bursts.min_interval_s:g} s, and bursts to exceed {bursts.burst_min_uv:g} µV and last "
+        f"{bursts.min_burst_s:g} s. The amplitude-integrated EEG was the peak-to-peak envelope of "
+        f"{_hz(settings.aeeg_band_hz)}, weighted by 12 dB per decade and smoothed with a time "
+        f"constant of {settings.aeeg_smoothing_s:g} s, with "
+        f"{_margins(settings.aeeg_margin_percent)}. "
+        "The range-EEG (O’Reilly 2012) was the peak-to-peak amplitude of "
+        f"{_hz(settings.reeg_band_hz)} in {settings.reeg_window_s:g} s windows, with "
+        f"{_margins(settings.reeg_margin_percent)}. Absolute and relative power ({bands}) and the "
+        f"{100 * settings.spectral_edge:g} % spectral edge came from Welch's spectrum (8 s Hann "
+        "windows). Synchrony was the correlation of instantaneous band power between homologous "
+        "channels (median over 64 s epochs), and Cohen's kappa between the bursts of the two "
+        "hemispheres. A trial's background was called discontinuous if intervals filled "
+        f"{100 * trials.discontinuous_share:g} % or more of the {trials.reach_s:g} s on each side, "
+        f"leaving out {trials.blind_s:g} s on each side of every stimulus. Slopes on age came from "
+        "linear mixed models with intercepts for family and infant and cluster-robust errors, "
+        "amplitudes and powers in logarithms, with the false discovery rate controlled."
+    )
