@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from bids_app import __version__
-from bids_app.errors import AppError, UsageError
+from bids_app.errors import AppError, UsageError, did_you_mean
 
 IO_ERROR = 74
 COHORT_FIELDS = ("paradigm", "seed", "age_weeks", "participant", "family", "session", "run")
@@ -68,6 +68,7 @@ def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 def _fields(args: argparse.Namespace) -> dict[str, Any]:
     """Return the fields that every recording shares."""
     from bids_app.simulation.caps import CAPS
+    from bids_app.simulation.spec import InfantSpec
 
     names = [name for word in args.channels or [] for name in word.split(",")]
     size = int(names[0]) if len(names) == 1 and names[0].isdecimal() else None
@@ -95,6 +96,8 @@ def _fields(args: argparse.Namespace) -> dict[str, Any]:
             raise UsageError(f"--set {line} is not TOML ({error}). Put text in quotes.") from error
     if clash := [name for name in COHORT_FIELDS if name in fields]:
         raise UsageError(f"--set cannot change {clash[0]}, which follows from the other flags.")
+    for name in sorted(fields.keys() - InfantSpec.model_fields.keys()):
+        raise UsageError(f"--set knows no '{name}'.{did_you_mean(name, InfantSpec.model_fields)}")
     return fields
 
 

@@ -18,7 +18,7 @@ TERMS = 70
 
 def median_circumference_cm(age_weeks: float) -> float:
     """Return a parabola through the medians of Fenton and Kim 2013."""
-    return 29.1 + 0.88 * (age_weeks - 32) - 0.018 * (age_weeks - 32) ** 2
+    return 29.1 + 0.844 * (age_weeks - 32) - 0.0153 * (age_weeks - 32) ** 2
 
 
 def unit(vectors: Array) -> Array:
