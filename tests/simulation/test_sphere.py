@@ -6,7 +6,6 @@ from bids_app.simulation.caps import CAPS, directions
 from bids_app.simulation.head import PLANUM, Head, median_circumference_cm, sphere_potentials
 from bids_app.simulation.spec import HeadSpec
 
-
 RADIUS, ELECTRODES = 0.046, directions(CAPS[64])
 POSITION, MOMENT = np.array([0.03, -0.009, 0.005]), np.array([0.6, 0.3, -0.8])
 

@@ -87,6 +87,7 @@ def _spectrum_axes(ax: Axes, settings: BackgroundSettings) -> tuple[float, float
     borders = np.unique(list(settings.bands_hz.values()))
     ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Power (µV²/Hz)")
     ax.set_xticks(borders, [f"{border:g}" for border in borders])
+    ax.yaxis.set_major_formatter("{x:g}")
     ax.minorticks_off()
     ax.grid(axis="x", linewidth=0.3)
     return borders[0], borders[-1]
