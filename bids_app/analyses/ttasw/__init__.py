@@ -1,0 +1,23 @@
+"""Theta temporal activity in coalescence with slow waves, TTA-SW (Saadatmehr 2022)."""
+
+from bids_app.analyses.contract import Analysis
+from bids_app.analyses.ttasw.compare import compare
+from bids_app.analyses.ttasw.group_figures import group_panels
+from bids_app.analyses.ttasw.measure import check, measure
+from bids_app.analyses.ttasw.methods import REFERENCES, methods
+from bids_app.analyses.ttasw.session_figures import session_panels
+from bids_app.analyses.ttasw.settings import TtaswSettings
+
+ANALYSIS = Analysis(
+    title="Theta activity with slow waves (TTA-SW)",
+    settings=TtaswSettings,
+    check=check,
+    measure=measure,
+    compare=compare,
+    session_panels=session_panels,
+    group_panels=group_panels,
+    methods=methods,
+    references=REFERENCES,
+    needs=lambda settings: ("sources",) if settings.signal == "sources" else (),
+    uses_head=True,
+)

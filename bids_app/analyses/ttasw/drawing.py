@@ -1,0 +1,58 @@
+"""What the session and group figures of TTA-SW share."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from numpy.typing import ArrayLike
+
+from bids_app.plotting.style import DIVERGING
+from bids_app.recording import Array
+
+EVENT_NAMES = {"tta_sw": "TTA-SW", "slow_wave": "slow waves", "theta": "theta bursts"}
+PHASE_KEY = "0° is the slow wave's peak, ±180° its trough, and -90° halfway up the rise."
+POWER_LABEL = "Power over baseline (dB)"
+_BINS = np.radians(np.arange(-180, 181, 15))
+
+
+def draw_map(
+    ax: Axes, times: Array, frequencies: Array, power: Array, kept: Array, limit: float
+) -> ScalarMappable:
+    """Draw a time-frequency map with an outline around its clusters."""
+    mesh = ax.pcolormesh(
+        times, frequencies, power, cmap=DIVERGING, vmin=-limit, vmax=limit, rasterized=True
+    )
+    if kept.any() and min(kept.shape) > 1:
+        ax.contour(times, frequencies, kept, [0.5], colors="black", linewidths=0.6)
+    ax.axvline(0, color="black", linewidth=0.5, linestyle=":")
+    return mesh
+
+
+def power_limit(power: Array) -> float:
+    return float(np.abs(np.nan_to_num(power)).max(initial=0)) or 1.0
+
+
+def phase_axes(ax: Axes, title: str) -> None:
+    """Label polar axes by the slow wave's phase."""
+    ax.set_xticks(np.radians([0, 90, 180, 270]), ["0°", "90°", "±180°", "-90°"], fontsize=7)
+    ax.tick_params(pad=0)
+    ax.set_yticks([])
+    ax.set_title(title, fontsize=8)
+
+
+def draw_rose(ax: Axes, degrees: ArrayLike, shade: str) -> None:
+    """Draw a histogram of phases whose tallest bar has a radius of one."""
+    counts = np.histogram(np.radians(np.asarray(degrees, float)), _BINS)[0]
+    heights = counts / max(counts.max(), 1)
+    ax.bar(
+        _BINS[:-1][counts > 0],
+        heights[counts > 0],
+        np.diff(_BINS)[0],
+        align="edge",
+        color=shade,
+        alpha=0.6,
+    )
+    ax.set_ylim(0, 1.15)
+
+
+def draw_direction(ax: Axes, degrees: float, length: float, style: str = "-") -> None:
+    ax.plot(np.radians([degrees, degrees]), [0, length], style, color="black", linewidth=1.5)

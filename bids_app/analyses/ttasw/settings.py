@@ -1,0 +1,151 @@
+"""The settings of the TTA-SW analysis."""
+
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bids_app.parameters import Band, Count, Interval, Parameters, Positive, Probability
+
+Percentile = Annotated[float, Field(ge=0, lt=100)]
+Draws = Annotated[int, Field(ge=20)]
+
+SIDES = ("left", "right")
+EVENT_TYPES = ("slow_wave", "theta", "tta_sw")
+WAVE_TYPES = ("tta_sw", "slow_wave")  # the events that have a slow wave's phase and slopes
+MIN_CYCLES = 2
+
+
+class TtaswGroupSettings(Parameters):
+    """Tests across infants."""
+
+    age_groups_weeks: tuple[tuple[int, int], ...] = ((25, 27), (28, 29), (30, 32))
+    """First and last completed week of each group. Other ages get groups of their own."""
+    rayleigh_alpha: Probability = 0.05
+    """A hemisphere whose Rayleigh p is above this leaves the statistics of phase."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        groups = self.age_groups_weeks
+        if any(a > b for a, b in groups) or any(a[1] >= b[0] for a, b in pairwise(groups)):
+            raise ValueError("age_groups_weeks must rise and must not overlap")
+        return self
+
+
+class MapSettings(Parameters):
+    """Time-frequency maps and averages around the troughs."""
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"step_hz": 0.05}}
+
+    band_hz: Band = (0.5, 20.0)
+    """Lowest and highest frequency."""
+    step_hz: Annotated[float, Field(ge=0.01)] = 0.25
+    """Between frequencies."""
+    step_s: Annotated[float, Field(ge=0.01, le=0.25)] = 0.0625
+    """Between times, rounded to samples."""
+    window_s: Positive = 0.5
+    """Each Hann window has the whole number of cycles nearest to this length, and at least two."""
+    baseline_s: Interval = (-2.5, -1.2)
+    """Around the slow wave's trough."""
+    tested_s: Interval = (-1.5, 1.5)
+    """The times of the cluster test."""
+    forming_p: Probability = 0.01
+    """Two-sided p at which a point joins a cluster."""
+    cluster_p: Probability = 0.05
+    """Corrected p at which a cluster is kept."""
+    permutations: Draws = 1000
+    """Sign flips: of events within an infant, and of infants in the group."""
+    average_band_hz: Band = (0.1, 20.0)
+    """The filter of the averages locked to slow-wave and theta troughs."""
+
+    @property
+    def span_s(self) -> float:
+        """How far the maps extend on each side of the trough."""
+        return max(abs(time) for time in (*self.baseline_s, *self.tested_s))
+
+    @model_validator(mode="after")
+    def _resolved(self) -> Self:
+        if min(stop - start for start, stop in (self.baseline_s, self.tested_s)) < 2 * self.step_s:
+            raise ValueError("baseline_s and tested_s must each span at least twice step_s")
+        return self
+
+
+class TtaswSettings(Parameters):
+    """Theta temporal activity in coalescence with slow waves (Saadatmehr 2022)."""
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "papers": {"phase_band_hz": (0.5, 2.5), "index_centre": "trough"}
+    }
+
+    signal: Literal["sources", "electrodes"] = "sources"
+    """The two dipole waveforms, with electrodes as the fallback, or always the electrodes."""
+    electrodes: tuple[str, str] = ("T7", "T8")
+    """The left and the right electrode, when electrodes are used."""
+    marks: Literal["score", "use"] = "score"
+    """Score the detector against the dataset's slow_wave, theta and tta_sw marks, or use each
+    marked kind in place of the detector's."""
+    age_range_weeks: tuple[int, int] = (24, 32)
+    """First and last completed week at which TTA-SW is expected. Other ages get a warning."""
+    margin_s: Positive = 6.0
+    """An event counts only this far from every artifact, break and end of a run."""
+    min_minutes: Positive = 1.0
+    """The least time, outside those margins, on which percentiles are taken."""
+    filter_cycles: Positive = 3.0
+    """Length of each two-pass FIR filter, in cycles of its low edge."""
+    slow_band_hz: Band = (0.1, 2.5)
+    """The filter in which slow waves are found."""
+    slow_duration_s: Band = (1.0, 2.8)
+    """Shortest and longest slow wave."""
+    duration_of: Literal["wave", "half_wave"] = "wave"
+    """What those limits bound: the whole wave, or each of its halves."""
+    amplitude_percentile: Percentile = 80.0
+    """Among the waves of that duration, the least trough-to-peak amplitude."""
+    extreme_percentile: Percentile = 75.0
+    """Among them, the least depth of the trough and the least height of the peak."""
+    theta_band_hz: Band = (4.0, 7.5)
+    """The filter in which theta bursts are found."""
+    rms_window_s: Positive = 0.5
+    """Of the moving RMS of theta."""
+    theta_percentile: Percentile = 95.0
+    """The threshold on that RMS."""
+    theta_duration_s: Band = (0.5, 1.6)
+    """Shortest and longest time above the threshold."""
+    phase_band_hz: Band = (0.25, 2.5)
+    """The filter for the slow wave's phase. The paper's 0.5 Hz cuts into the slower waves."""
+    power_band_hz: Band = (0.5, 2.5)
+    """The filter for the phase of theta power."""
+    index_half_width_s: Annotated[float, Field(ge=0.25)] = 1.0
+    """The synchronisation index spans this time on each side of its centre."""
+    index_centre: Literal["theta", "trough"] = "theta"
+    """The peak of theta power within that time of the trough, or as in the paper the trough,
+    which biases the phase of bursts that lie away from it."""
+    slope_band_hz: Band = (0.2, 3.5)
+    """The filter in which slopes are measured."""
+    shifts: Draws = 1000
+    """Random shifts of theta against the slow waves, for the null."""
+    alpha: Probability = 0.05
+    """A result whose p against that null is above this gets a warning."""
+    gallery_events: Count = 6
+    """TTA-SW drawn per hemisphere, from the smallest to the largest."""
+    maps: MapSettings = MapSettings()
+    """Time-frequency maps and averages."""
+    group: TtaswGroupSettings = TtaswGroupSettings()
+    """What only the group level reads."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        window = max(MIN_CYCLES / self.maps.band_hz[0], self.maps.window_s)
+        needed = max(2 * self.index_half_width_s, self.maps.span_s + window / 2)
+        if self.margin_s < needed:
+            raise ValueError(
+                f"margin_s must be at least {needed:g} s to hold the maps and the index; "
+                "raise it, or raise the low edge of maps.band_hz"
+            )
+        if self.age_range_weeks[0] > self.age_range_weeks[1]:
+            raise ValueError("the first of age_range_weeks must not exceed the second")
+        if (self.shifts + 1) * self.alpha < 1:
+            raise ValueError(f"{self.shifts} shifts cannot give a p of {self.alpha:g}")
+        slow = (self.slow_band_hz, self.phase_band_hz, self.power_band_hz, self.slope_band_hz)
+        if max(high for _, high in slow) >= self.theta_band_hz[1]:
+            raise ValueError("the slow bands must end below the top of theta_band_hz")
+        return self

@@ -1,0 +1,58 @@
+"""Reduce the sessions of a cohort to independent units: a family, with its mean age."""
+
+import numpy as np
+import pandas as pd
+
+from bids_app.analyses.cohort import Cohort
+from bids_app.analyses.ttasw.settings import TtaswSettings
+from bids_app.stats.basic import age_groups, family_means
+
+NO_AGE = "no age"
+_KEYS = ["hemisphere", "event_type"]
+_MEANS = ["density", "down_slope", "up_slope", "strength", "excess_density", "excess_strength"]
+
+
+def commonest_unit(sessions: pd.DataFrame) -> str:
+    """Return the unit of most sessions, and nAm in a tie."""
+    return str(sessions.unit.mode().iloc[0])
+
+
+def session_rows(cohort: Cohort, settings: TtaswSettings) -> pd.DataFrame:
+    """Return a row per session, hemisphere and event type, with what must be left out as NaN."""
+    coupling = ["preferred_phase", "strength", "null_strength", "rayleigh_p"]
+    chance = ["chance_events", "at_chance", "outside_age_range"]
+    rows = cohort.table("ttasw_summary")
+    for key, on, columns in (
+        ("ttasw_coupling", ["session_id", *_KEYS], coupling),
+        ("ttasw_cooccurrence", ["session_id", "hemisphere"], chance),
+    ):
+        rows = rows.merge(cohort.table(key)[on + columns], "left", on)
+    kept, alike = (
+        rows.rayleigh_p <= settings.group.rayleigh_alpha,
+        rows.unit == commonest_unit(rows),
+    )
+    return rows.astype({"at_chance": bool, "outside_age_range": bool}).assign(
+        phase_kept=kept,
+        preferred_phase=rows.preferred_phase.where(kept),
+        down_slope=rows.down_slope.where(alike),
+        up_slope=rows.up_slope.where(alike),
+        excess_density=rows.density - rows.chance_events / rows.minutes,
+        excess_strength=rows.strength - rows.null_strength,
+    )
+
+
+def family_rows(sessions: pd.DataFrame, settings: TtaswSettings) -> pd.DataFrame:
+    """Return a row per family, hemisphere and event type, youngest first."""
+    angles = np.radians(sessions.preferred_phase)
+    table = sessions.assign(cos=np.cos(angles), sin=np.sin(angles))
+    rows = family_means(table, _KEYS, [*_MEANS, "cos", "sin"])
+    ages = family_means(sessions.drop_duplicates("session_id"), [], ["age_weeks"])
+    labels = age_groups(ages.age_weeks, settings.group.age_groups_weeks)
+    ages["age_group"] = [label or NO_AGE for label in labels]
+    rows["preferred_phase"] = np.degrees(np.arctan2(rows.pop("sin"), rows.pop("cos")))
+    return rows.merge(ages, on="family").sort_values("age_weeks", kind="stable", ignore_index=True)
+
+
+def known_groups(rows: pd.DataFrame) -> list[str | None]:
+    """Return each row's age group, or None without an age."""
+    return [None if label == NO_AGE else label for label in rows.age_group]
