@@ -113,7 +113,8 @@ def _global(cohort: Cohort, tests: pd.DataFrame, alpha: float) -> Panel:
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     caption = (
         "Mean over channels, z-scored within each infant and band, with 95 % intervals and a dot "
-        f"per infant. * marks a repeated-measures ANOVA with corrected p ≤ {alpha:g}. {_count(tests)}."
+        f"per infant. * marks a repeated-measures ANOVA with corrected p ≤ {alpha:g}. "
+        f"{_count(tests)}."
     )
     return Panel("Global strength in the three windows", caption, figure)
 

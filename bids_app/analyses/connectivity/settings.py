@@ -52,13 +52,16 @@ class ConnectivitySettings(Parameters):
     """Of the spherical spline of the surface Laplacian."""
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 1e-5
     """Of that spline."""
-    bands_hz: Annotated[dict[str, Band], Field(min_length=1)] = {
-        "delta": (0.5, 4.0),
-        "theta": (4.5, 8.0),
-        "alpha": (8.5, 12.0),
-        "beta1": (12.5, 16.0),
-        "beta2": (16.5, 20.0),
-    }
+    bands_hz: dict[str, Band] = Field(
+        min_length=1,
+        default={
+            "delta": (0.5, 4.0),
+            "theta": (4.5, 8.0),
+            "alpha": (8.5, 12.0),
+            "beta1": (12.5, 16.0),
+            "beta2": (16.5, 20.0),
+        },
+    )
     """The bands, by name."""
     filter_cycles: Positive = 3.0
     """Length of each FIR filter, in cycles of its low edge."""

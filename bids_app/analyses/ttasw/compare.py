@@ -127,8 +127,8 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
         yield (
             f"{tests.p.isna().sum()} of {len(tests)} tests are n/a. An ANOVA needs two age groups "
             f"of {anova.MIN_PER_GROUP} infants, a slope {basic.MIN_UNITS} infants of different "
-            f"ages, and a correlation {circular.MIN_UNITS_FOR_CORRELATION}; Watson-Williams and the "
-            "drift need phases that are not spread around the circle."
+            f"ages, and a correlation {circular.MIN_UNITS_FOR_CORRELATION}; Watson-Williams and "
+            "the drift need phases that are not spread around the circle."
         )
 
 

@@ -62,8 +62,8 @@ def _measures(families: pd.DataFrame, results: Results, unit: str) -> Panel:
     figure.supxlabel("Age group (completed weeks)", fontsize=9)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     caption = (
-        f"A dot per infant (n = {families.family.nunique()}), with means and 95 % intervals. Titles "
-        "give the effect of age group in the mixed ANOVA, with its corrected p. Percentile "
+        f"A dot per infant (n = {families.family.nunique()}), with means and 95 % intervals. "
+        "Titles give the effect of age group in the mixed ANOVA, with its corrected p. Percentile "
         "thresholds hold the densities of slow waves and theta nearly constant."
     )
     return Panel("Density, slopes and strength by age", caption, figure)

@@ -22,8 +22,8 @@ def methods(s: TtaswSettings) -> str:
     centre = "trough" if s.index_centre == "trough" else "peak of theta power near the trough"
     groups = ", ".join(_span(group) for group in s.group.age_groups_weeks)
     return (
-        f"Following Saadatmehr et al. (2022), events were sought in the {signal}, with two-pass FIR "
-        f"filters {s.filter_cycles:g} cycles of the low edge long. Slow waves "
+        f"Following Saadatmehr et al. (2022), events were sought in the {signal}, with two-pass "
+        f"FIR filters {s.filter_cycles:g} cycles of the low edge long. Slow waves "
         f"({_span(s.slow_band_hz)} Hz) lay between downward zero-crossings, lasted "
         f"{_span(s.slow_duration_s)} s {bounded}, and reached percentile "
         f"{s.amplitude_percentile:g} of such waves from trough to peak and percentile "

@@ -53,8 +53,8 @@ def _counts(outputs: Mapping[str, Any]) -> Panel:
         f"Rising slope ({unit}/s)": rows.up_slope.round(),
     }
     caption = (
-        f"In {rows.minutes.iloc[0]:.1f} minutes clear of artifacts. The thresholds are percentiles, "
-        "so they, not the infant, largely set the numbers of slow waves and of theta bursts. Chance "
+        f"In {rows.minutes.iloc[0]:.1f} minutes clear of artifacts. Percentile thresholds, not "
+        "the infant, largely set the numbers of slow waves and of theta bursts. Chance "
         "is the mean number of TTA-SW with theta shifted in time."
     )
     return Panel("Events", caption, pd.DataFrame(table))

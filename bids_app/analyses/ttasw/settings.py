@@ -1,10 +1,10 @@
 """The settings of the TTA-SW analysis."""
 
-from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bids_app.analyses.labels import AgeGroups
 from bids_app.parameters import Band, Count, Interval, Parameters, Positive, Probability
 
 Percentile = Annotated[float, Field(ge=0, lt=100)]
@@ -19,17 +19,10 @@ MIN_CYCLES = 2
 class TtaswGroupSettings(Parameters):
     """Tests across infants."""
 
-    age_groups_weeks: tuple[tuple[int, int], ...] = ((25, 27), (28, 29), (30, 32))
+    age_groups_weeks: AgeGroups = ((25, 27), (28, 29), (30, 32))
     """First and last completed week of each group. Other ages get groups of their own."""
     rayleigh_alpha: Probability = 0.05
     """A hemisphere whose Rayleigh p is above this leaves the statistics of phase."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        groups = self.age_groups_weeks
-        if any(a > b for a, b in groups) or any(a[1] >= b[0] for a, b in pairwise(groups)):
-            raise ValueError("age_groups_weeks must rise and must not overlap")
-        return self
 
 
 class MapSettings(Parameters):

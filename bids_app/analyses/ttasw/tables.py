@@ -79,7 +79,7 @@ def _tta_sw(table: pd.DataFrame) -> Iterator[Any]:
 
 
 def headlines(outputs: Mapping[str, Any]) -> Iterator[Headline]:
-    """Yield densities and phases. A phase runs from -270° to 90°, so it has no jump at the trough."""
+    """Yield densities, and phases from -270° to 90° so that they have no jump at the trough."""
     for row in _tta_sw(outputs["ttasw_summary"]):
         label = f"TTA-SW density, {row.hemisphere}"
         yield Headline(f"density_{row.hemisphere}", row.density, "1/min", label)
@@ -122,8 +122,8 @@ def null_warnings(outputs: Mapping[str, Any], settings: TtaswSettings) -> Iterat
         elif row.null_p > settings.alpha:
             yield (
                 f"On the {row.hemisphere}, the phases of the TTA-SW agree no better than the "
-                f"selection rule alone makes them (p = {row.null_p:.2g}): the preferred phase is no "
-                "evidence of coupling."
+                f"selection rule alone makes them (p = {row.null_p:.2g}): the preferred phase is "
+                "no evidence of coupling."
             )
     if chance.p.isna().any():
-        yield "The TTA-SW are the dataset's marks. No null can repeat that selection: theirs is n/a."
+        yield "The TTA-SW are the dataset's marks. No null can repeat that selection, so p is n/a."
