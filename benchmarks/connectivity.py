@@ -50,9 +50,14 @@ def run(events: int = 25, channels: int = 60) -> str:
     with threadpool_limits(1):
         compiling = _seconds(lambda: envelope_correlation(window[:1]))
         error = np.abs(envelope_correlation(window) - _peer(window)).max()
-        peer, ours = _seconds(lambda: _peer(window), 3), _seconds(lambda: envelope_correlation(window), 5)
+        peer, ours = (
+            _seconds(lambda: _peer(window), 3),
+            _seconds(lambda: envelope_correlation(window), 5),
+        )
         rows = [("`envelope_correlation`", peer, ours, peer / ours, 30, peer / ours >= 30)]
-        peer = default.surrogates * _seconds(lambda: _peer_surrogate(analytic, rng), TIMED_SURROGATES)
+        peer = default.surrogates * _seconds(
+            lambda: _peer_surrogate(analytic, rng), TIMED_SURROGATES
+        )
         for name, settings in variants.items():
             ours = _seconds(lambda settings=settings: find_edges(analytic, SFREQ, settings, rng))
             rows.append((name, peer, ours, peer / ours, 60, peer / ours >= 60))

@@ -1,0 +1,35 @@
+import pytest
+
+from bids_app import memory
+from bids_app.analyses.ttasw.settings import TtaswSettings
+from bids_app.head import HeadSettings
+from bids_app.simulation import InfantSpec, simulate
+
+
+@pytest.fixture(scope="session")
+def quick():
+    return TtaswSettings(shifts=200, maps={"step_hz": 1, "permutations": 100})
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    def make(**changes):
+        spec = {"paradigm": "ttasw", "age_weeks": 27, "duration_s": 480, "channels": 9, "seed": 3}
+        return simulate(InfantSpec(**spec | changes))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def infant(simulated):
+    return simulated(channels=32)
+
+
+@pytest.fixture(scope="session")
+def session(infant):
+    return memory.clean_session([infant.recording], None, HeadSettings(model="sphere"))
+
+
+@pytest.fixture(scope="session")
+def results(session, quick):
+    return memory.measure(session, "ttasw", quick, {"sources": memory.measure(session, "sources")})

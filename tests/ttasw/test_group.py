@@ -1,0 +1,87 @@
+from dataclasses import replace
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bids_app import memory
+from bids_app.analyses.ttasw import ANALYSIS
+from bids_app.errors import Skipped
+from bids_app.recording import Infant
+
+
+@pytest.fixture
+def member(results, session):
+    """Make an infant with the given density, phase and slope from the one that was measured."""
+
+    def make(name, age, density=1.0, phase=-130.0, slope=100.0, family=None, p=0.001, unit="nAm"):
+        outputs = dict(results.outputs)
+        jitter = np.random.default_rng(int(name)).normal(0, 0.01, 6)
+        outputs["ttasw_summary"] = outputs["ttasw_summary"].assign(
+            density=density + jitter, down_slope=slope, unit=unit
+        )
+        outputs["ttasw_coupling"] = outputs["ttasw_coupling"].assign(
+            preferred_phase=phase, rayleigh_p=p
+        )
+        return Infant(name, age, family=family), session.cap, replace(results, outputs=outputs)
+
+    return make
+
+
+def compared(members, settings):
+    cohort = memory.cohort_of(members)
+    results = memory.compare(cohort, "ttasw", settings)
+    tests = results.outputs["ttasw_tests"].query("event_type == 'tta_sw'")
+    return cohort, results, tests.set_index(["measure", "hemisphere", "test"])
+
+
+def test_planted_trends_are_found_across_the_trough_and_drawn(member, quick):
+    ages, noise = np.linspace(25, 32.5, 9), np.random.default_rng(0).normal(size=9)
+    phases = (-165 - 4 * (ages - 25) + noise + 180) % 360 - 180
+    members = [
+        member(str(i), age, 5 - 0.1 * age, phases[i], 10 * age) for i, age in enumerate(ages)
+    ]
+    cohort, results, tests = compared(members, quick)
+    assert tests.effect["density", "left", "age"] == pytest.approx(-0.1, abs=0.01)
+    assert tests.effect["preferred_phase", "left", "age"] == pytest.approx(-4, abs=0.4)
+    assert tests.p_fdr["preferred_phase", "right", "watson_williams"] < 0.05
+    assert tests.effect["preferred_phase", "left", "correlation_down_slope"] > 0.95
+    densities = cohort.table("ttasw_summary").query(
+        "event_type == 'tta_sw' and hemisphere == 'left'"
+    )
+    groups = densities.groupby(np.digitize(densities.age_weeks, [28, 30])).density
+    expected = stats.f_oneway(*(values for _, values in groups)).statistic
+    assert tests.statistic["density", "left", "age_group"] == pytest.approx(expected)
+    assert results.outputs["ttasw_group_clusters"].query("age_group == 'all ages'").p.max() < 0.05
+    for panel in ANALYSIS.group_panels(results, cohort, quick):
+        if not isinstance(panel.content, pd.DataFrame):
+            panel.content.savefig(BytesIO(), format="png", dpi=20)
+
+
+def test_twins_count_once_and_failures_of_rayleigh_are_listed(member, quick):
+    members = [member(str(i), 25 + i, family="a" if i < 2 else None) for i in range(5)]
+    _, results, tests = compared([*members, member("9", 31, phase=40, p=0.3)], quick)
+    assert tests.n["density", "left", "age"] == 5
+    assert tests.n["preferred_phase", "left", "age"] == 4
+    assert set(results.outputs["ttasw_excluded"].participant.str[-1]) == {"9"}
+
+
+def test_slopes_of_electrodes_are_not_pooled_with_those_of_dipoles(member, quick):
+    members = [member(str(i), 25 + i, unit="µV" if i == 0 else "nAm") for i in range(4)]
+    _, results, tests = compared(members, quick)
+    assert (tests.n["down_slope", "left", "age"], tests.n["density", "left", "age"]) == (3, 4)
+    assert any("only those in nAm" in note for note in results.notes)
+
+
+def test_without_ages_the_tests_of_age_are_missing_with_a_reason(member, quick):
+    cohort, results, tests = compared([member(str(i), None) for i in range(3)], quick)
+    assert np.isnan(tests.p["density", "both", "age_group"])
+    assert any("tests are n/a" in note for note in results.notes)
+    assert len(list(ANALYSIS.group_panels(results, cohort, quick))) == 7
+
+
+def test_two_infants_are_too_few(member, quick):
+    with pytest.raises(Skipped, match="3 unrelated infants"):
+        compared([member("1", 26), member("2", 30)], quick)

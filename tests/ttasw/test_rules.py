@@ -1,0 +1,102 @@
+"""Each rule on a waveform whose answer is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pydantic import ValidationError
+
+from bids_app.analyses.ttasw import coupling, detection, maps
+from bids_app.analyses.ttasw.settings import MapSettings, TtaswSettings
+from bids_app.analyses.ttasw.tracks import Timeline, Track
+
+SFREQ = 256
+TIMES = np.arange(120 * SFREQ) / SFREQ
+SEARCHED = (TIMES > 10) & (TIMES < 110)
+LINE = Timeline(SFREQ, np.array([0, TIMES.size]), [slice(0, TIMES.size)], TIMES >= 0, SEARCHED)
+
+
+def cycles(periods, amplitudes):
+    """Whole cycles, each a trough and then a peak."""
+    parts = [
+        -size * np.sin(2 * np.pi * (np.arange(period * SFREQ) + 0.5) / (period * SFREQ))
+        for period, size in zip(periods, amplitudes, strict=True)
+    ]
+    return np.concatenate(parts)[: TIMES.size]
+
+
+def test_the_largest_fifth_of_waves_of_the_right_length_are_slow_waves():
+    sizes = np.random.default_rng(0).permutation(60) + 10.0
+    waves = detection.all_waves(cycles([2] * 60, sizes), LINE)
+    kept = detection.slow_waves(waves, SFREQ, TtaswSettings())
+    assert np.sort(kept.depth) == pytest.approx(np.sort(sizes[5:55])[-10:], rel=1e-3)
+    assert set(kept.stop - kept.start) == {2 * SFREQ}
+    assert np.all(np.abs(kept.peak - kept.trough - SFREQ) <= 1)
+
+
+@pytest.mark.parametrize(("reading", "kept"), [("wave", {1.5, 2.5}), ("half_wave", {2.5, 4})])
+def test_the_duration_bounds_the_wave_or_its_halves(reading, kept):
+    waves = detection.all_waves(cycles([0.5, 1.5, 2.5, 4, 6] * 9, [1] * 45), LINE)
+    settings = TtaswSettings(duration_of=reading, amplitude_percentile=0, extreme_percentile=0)
+    found = detection.slow_waves(waves, SFREQ, settings)
+    assert set((found.stop - found.start) / SFREQ) == kept
+
+
+def test_only_theta_of_the_right_length_is_a_burst():
+    envelope = 1 + sum(9 * (abs(TIMES - at) < half) for at, half in [(20, 0.4), (40, 1.2)])
+    settings = TtaswSettings(theta_percentile=95.9)
+    bursts = detection.theta_bursts(envelope * np.sin(2 * np.pi * 6 * TIMES), LINE, settings)
+    assert list(bursts.theta_trough / SFREQ) == pytest.approx([20], abs=0.4)
+    assert bursts.theta_depth[0] == pytest.approx(10, rel=0.01)
+
+
+def test_theta_coalesces_between_the_start_and_the_peak_and_the_deepest_wins():
+    waves = pd.DataFrame({"start": [100, 500, 900], "peak": [300, 700, 1100]})
+    bursts = pd.DataFrame(
+        {"theta_trough": [99, 301, 500, 690, 1100], "theta_depth": [9, 9, 1, 2, 1]}
+    )
+    met = detection.coalesce(waves, bursts)
+    assert met[["start", "theta_trough"]].to_numpy().tolist() == [[500, 690], [900, 1100]]
+
+
+def test_slopes_are_the_depth_over_the_time_to_each_crossing():
+    signal = np.interp(TIMES, [19, 20, 20.25, 21.25, 22], [5, 0, -100, 0, 5])
+    wave = pd.DataFrame({"start": [20 * SFREQ], "rise": [21 * SFREQ]})
+    assert detection.slopes(signal, wave, SFREQ).iloc[0].tolist() == pytest.approx([400, 100])
+
+
+@pytest.mark.parametrize("centre", ["theta", "trough"])
+@pytest.mark.parametrize("degrees", [-130, -20, 75, 180])
+def test_the_angle_of_the_index_is_the_slow_phase_of_the_most_theta(degrees, centre):
+    slow = 2 * np.pi * 0.8 * TIMES
+    track = Track("left", np.cos(slow), "µV", (), LINE, 3)
+    power = 1 + np.cos(slow - np.radians(degrees))
+    phases = coupling.Phases.of(track, power, TtaswSettings(index_centre=centre))
+    index = phases.index(np.array([round(50.625 * SFREQ)]))[0]
+    assert index == pytest.approx(np.exp(1j * np.radians(degrees)), abs=0.02)
+
+
+def test_strength_is_one_minus_the_circular_variance_whatever_each_index_weighs():
+    row = coupling.summarise(np.array([0.1, 0.1, 0.2j, 0.2j]), np.empty((0, 0)))
+    assert (row["strength"], row["preferred_phase"]) == pytest.approx((0.5**0.5, 63.435), abs=1e-3)
+
+
+def test_doubling_an_oscillation_gives_six_decibels_at_its_time():
+    signal = 50 + np.sin(2 * np.pi * 6 * TIMES) * (1 + (abs(TIMES - 60.5) < 0.4))
+    found = maps.power_maps(signal, SFREQ, np.array([60 * SFREQ]), 12.0, MapSettings())
+    at = dict(zip(found.times, found.decibels[0, list(found.frequencies).index(6)], strict=True))
+    assert (at[-0.5], at[0.5]) == pytest.approx((0, 6.02), abs=0.02)
+    assert found.frequencies[-1] == 12
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"margin_s": 2},
+        {"shifts": 20, "alpha": 0.01},
+        {"theta_percentile": 100},
+        {"slow_band_hz": (1, 9)},
+    ],
+)
+def test_impossible_settings_are_rejected(values):
+    with pytest.raises(ValidationError):
+        TtaswSettings(**values)

@@ -1,0 +1,159 @@
+from dataclasses import replace
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bids_app import memory
+from bids_app.analyses.ttasw import ANALYSIS
+from bids_app.errors import Skipped
+from bids_app.recording import spans
+
+
+def rows(results, key, kind="tta_sw"):
+    return results.outputs[key].query("event_type == @kind").set_index("hemisphere")
+
+
+def recall_and_precision(infant, results, kind="tta_sw", run=0):
+    found = results.outputs["ttasw_events"][run].query("trial_type == @kind")
+    truth = infant.truth.events.query("trial_type == @kind and 6 < peak_time < 474")
+    near = np.abs(found.trough_time.to_numpy()[:, None] - truth.peak_time.to_numpy()) < 0.4
+    near &= found.hemisphere.to_numpy()[:, None] == truth.hemisphere.to_numpy()
+    return near.any(axis=0).mean(), near.any(axis=1).mean()
+
+
+def measured(infant, settings, **changes):
+    return memory.measure(
+        memory.clean_session([replace(infant.recording, **changes)]), "ttasw", settings
+    )
+
+
+def draws(results, cap, settings):
+    panels = list(ANALYSIS.session_panels(results, cap, settings))
+    for panel in panels:
+        if not isinstance(panel.content, pd.DataFrame):
+            panel.content.savefig(BytesIO(), format="png", dpi=20)
+    return [panel.title for panel in panels]
+
+
+@pytest.mark.parametrize("kind", ["tta_sw", "slow_wave", "theta"])
+def test_planted_events_are_found_in_the_dipoles(infant, results, kind):
+    assert min(recall_and_precision(infant, results, kind)) >= 0.85
+
+
+def test_the_planted_phase_is_found_and_beats_the_null(infant, results):
+    planted = infant.truth.events.query("trial_type == 'tta_sw'").groupby("hemisphere").phase.mean()
+    coupling = rows(results, "ttasw_coupling")
+    assert (coupling.preferred_phase - planted).abs().max() < 10
+    assert coupling.null_p.max() < 0.05
+    assert not results.outputs["ttasw_cooccurrence"].at_chance.any()
+    assert results.notes == []
+
+
+def test_slopes_and_densities_are_those_planted(infant, results):
+    planted = infant.truth.events.query("trial_type == 'slow_wave'").groupby("hemisphere").slope
+    summary = rows(results, "ttasw_summary", "slow_wave")
+    assert (summary.down_slope / planted.mean()).between(0.6, 1.5).all()  # another head
+    assert list(summary.density) == pytest.approx([4.6, 4.6], abs=0.6)
+    assert list(summary.minutes) == pytest.approx([7.8, 7.8])
+
+
+def test_the_mean_event_is_fitted_near_the_planum_of_its_side(results):
+    fits = results.outputs["ttasw_dipoles"]
+    assert list(np.sign(fits.x)) == [-1, -1, 1, 1]
+    assert fits.planum_distance.max() < 15
+
+
+def test_theta_forms_a_cluster_just_after_the_trough(results):
+    maps = results.outputs["ttasw_maps"]
+    at = np.argmin(abs(maps["frequencies"] - 5.5)), np.argmin(abs(maps["times"] - 0.2))
+    assert maps["significant"][:, *at].all()
+    assert maps["theta_average"].argmin(axis=1) == pytest.approx(640, abs=2)
+
+
+def test_every_figure_draws(results, session, quick):
+    assert len(draws(results, session.cap, quick)) == 6
+
+
+@pytest.mark.parametrize("channels", [("T7", "T8"), ("Fp1-T7", "T7-O1", "Fp2-T8", "T8-O2")])
+def test_sparse_caps_use_the_temporal_electrodes_with_the_right_sign(simulated, quick, channels):
+    infant = simulated(channels=channels, ttasw={"phase_deg": -130})
+    results = measured(infant, quick)
+    assert any("temporal electrodes" in note for note in results.notes)
+    assert (rows(results, "ttasw_coupling").preferred_phase + 130).abs().max() < 15
+    assert set(results.outputs["ttasw_summary"].unit) == {"µV"}
+
+
+def test_a_cap_with_no_temporal_electrode_is_skipped(simulated, quick):
+    with pytest.raises(Skipped, match="No good channel lies at or near T7"):
+        measured(simulated(channels=("Fz", "Pz"), duration_s=90), quick)
+
+
+def test_a_short_recording_is_skipped(simulated, quick):
+    with pytest.raises(Skipped, match="Record for longer"):
+        measured(simulated(duration_s=60), quick)
+
+
+def test_independent_theta_and_a_late_age_are_warned_of(simulated, quick):
+    notes = " ".join(measured(simulated(effect=False, age_weeks=36), quick).notes)
+    assert "do not report these as TTA-SW" in notes
+    assert "this infant is 36 weeks old" in notes
+
+
+def test_no_event_gives_empty_results_and_figures(simulated, quick):
+    settings = quick.model_copy(update={"slow_duration_s": (30, 40), "theta_duration_s": (30, 40)})
+    session = memory.clean_session([simulated(duration_s=90).recording])
+    results = memory.measure(session, "ttasw", settings)
+    assert results.outputs["ttasw_events"][0].empty
+    assert results.outputs["ttasw_coupling"].preferred_phase.isna().all()
+    assert "Events" in draws(results, session.cap, settings)
+
+
+def test_runs_keep_their_own_times_and_artifacts_cost_time_not_density(simulated, quick):
+    first, second = simulated(run=1), simulated(run=2)
+    marked = replace(first.recording, bad_spans=spans([(100, 60, "movement")]))
+    results = memory.measure(memory.clean_session([marked, second.recording]), "ttasw", quick)
+    assert min(recall_and_precision(second, results, run=1)) >= 0.85
+    assert not results.outputs["ttasw_events"][0].trough_time.between(94, 166).any()
+    assert rows(results, "ttasw_summary").minutes["left"] == pytest.approx(14.4, abs=0.05)
+
+
+def marks_of(infant):
+    truth = infant.truth.events.query("trial_type == 'tta_sw' and 8 < peak_time < 470")
+    return truth[["onset", "duration", "trial_type", "hemisphere", "peak_time"]].assign(
+        channel=None
+    )
+
+
+def test_marks_score_the_detector(simulated, quick):
+    infant = simulated()
+    marks = marks_of(infant).query("onset < 240")
+    agreement = rows(measured(infant, quick, marks=marks), "ttasw_agreement")
+    assert list(agreement.n_marked) == list(marks.groupby("hemisphere").size())
+    assert agreement.sensitivity.min() > 0.8
+    assert agreement.precision.between(0.25, 0.75).all()
+
+
+def test_instants_without_a_side_can_replace_the_detector(simulated, quick):
+    infant = simulated()
+    truth = marks_of(infant).iloc[::3]
+    marks = truth.assign(onset=truth.peak_time + 0.2, duration=0.0, hemisphere=None)
+    results = measured(infant, quick.model_copy(update={"marks": "use"}), marks=marks)
+    events = results.outputs["ttasw_events"][0].query("trial_type == 'tta_sw'")
+    assert list(events.trough_time) == pytest.approx(list(truth.peak_time), abs=0.25)
+    assert (events.hemisphere.to_numpy() == truth.hemisphere.to_numpy()).mean() > 0.8
+    assert events.marked.all()
+    assert results.outputs["ttasw_cooccurrence"].p.isna().all()
+
+
+def test_marked_waves_and_bursts_coalesce_by_the_rule(simulated, quick):
+    infant = simulated()
+    marks = infant.truth.events.query("trial_type != 'tta_sw'").assign(channel=None)
+    results = measured(infant, quick.model_copy(update={"marks": "use"}), marks=marks)
+    assert min(recall_and_precision(infant, results)) >= 0.95
+
+
+def test_using_marks_that_do_not_exist_is_skipped(infant, quick):
+    with pytest.raises(Skipped, match="Add the marks"):
+        ANALYSIS.check([infant.recording], quick.model_copy(update={"marks": "use"}))
