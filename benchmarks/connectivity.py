@@ -64,14 +64,14 @@ def run(events: int = 25, channels: int = 60) -> str:
     header = ["", "mne-connectivity (CPU s)", "Ours (CPU s)", "Ratio", "Target", "Met"]
     return (
         "### Envelope correlation\n\n"
-        f"{events} events of {channels} channels at {SFREQ} Hz, one band and one hemisphere, on one "
-        f"core. The surrogate test covers three windows with {default.surrogates} surrogates; the "
+        f"{events} events of {channels} channels at {SFREQ} Hz, one band and one hemisphere, on "
+        f"one core. The surrogate test covers three windows with {default.surrogates} surrogates; the "
         f"loop over mne-connectivity is timed on the faster of {TIMED_SURROGATES} and scaled.\n\n"
         f"{markdown_table(header, rows)}\n\n"
         f"The largest difference from mne-connectivity is {error:.1e} (target 1e-3: "
         f"{'met' if error <= 1e-3 else '**missed**'}). Only the first row compares the same "
         f"arithmetic. Our test also saves work: it runs at {default.test_rate_hz:g} Hz, one null "
         "serves the three windows, and by default the surrogates are combinations of "
-        f"{default.randomised_segments} randomised segments. Compiling took {compiling:.1f} s, once "
-        "per process, and is not counted.\n"
+        f"{default.randomised_segments} randomised segments. Compiling took {compiling:.1f} s, "
+        "once per process, and is not counted.\n"
     )

@@ -79,7 +79,7 @@ def test_without_ages_the_tests_of_age_are_missing_with_a_reason(member, quick):
     cohort, results, tests = compared([member(str(i), None) for i in range(3)], quick)
     assert np.isnan(tests.p["density", "both", "age_group"])
     assert any("tests are n/a" in note for note in results.notes)
-    assert len(list(ANALYSIS.group_panels(results, cohort, quick))) == 7
+    assert len(list(ANALYSIS.group_panels(results, cohort, quick))) == 8
 
 
 def test_two_infants_are_too_few(member, quick):

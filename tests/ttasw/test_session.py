@@ -73,7 +73,7 @@ def test_theta_forms_a_cluster_just_after_the_trough(results):
 
 
 def test_every_figure_draws(results, session, quick):
-    assert len(draws(results, session.cap, quick)) == 6
+    assert len(draws(results, session.cap, quick)) == 7
 
 
 @pytest.mark.parametrize("channels", [("T7", "T8"), ("Fp1-T7", "T7-O1", "Fp2-T8", "T8-O2")])

@@ -1,10 +1,13 @@
 """What the session and group figures of TTA-SW share."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from bids_app.plotting.dipoles import dipole_figure
 from bids_app.plotting.style import DIVERGING
 from bids_app.recording import Array
 
@@ -52,6 +55,15 @@ def draw_rose(ax: Axes, degrees: ArrayLike, shade: str) -> None:
         alpha=0.6,
     )
     ax.set_ylim(0, 1.15)
+
+
+def dipoles(fits: pd.DataFrame, *, tails: bool) -> Figure:
+    """Draw the fits of each side's events and each trough in a colour of their own."""
+    groups = [
+        (f"{side} {component.replace('_', ' ')}", rows)
+        for (component, side), rows in fits.groupby(["component", "hemisphere"])
+    ]
+    return dipole_figure(groups, tails=tails)
 
 
 def draw_direction(ax: Axes, degrees: float, length: float, style: str = "-") -> None:

@@ -180,6 +180,9 @@ def group_panels(results: Results, cohort: Cohort, settings: TtaswSettings) -> I
     for kind in WAVE_TYPES:
         yield _roses(families, cohort, sessions[sessions.phase_kept], kind)
     yield _phase_links(families, tests, unit)
+    if len(fits := cohort.table("ttasw_dipoles")):
+        caption = f"The best dipole at each trough of {fits.session_id.nunique()} sessions."
+        yield Panel("Dipole fits of the mean events", caption, drawing.dipoles(fits, tails=False))
     shown = tests[
         (tests.event_type == "tta_sw") & tests.measure.isin(["density", "preferred_phase"])
     ]

@@ -18,6 +18,7 @@ from bids_app.recording import Array, Recording
 from bids_app.stats.basic import one_sample
 
 _TYPICAL_WAVE_HZ = 0.65
+_SURE_POLARITY = 0.2
 
 
 def check(recordings: Sequence[Recording], settings: TtaswSettings) -> None:
@@ -48,11 +49,20 @@ def _require_time(minutes: float, settings: TtaswSettings) -> None:
         )
 
 
+def _source_notes(sources: Results) -> Iterator[str]:
+    if missing := sum(own is None for own in sources.outputs["source_waveforms"]):
+        yield f"{missing} of the runs have no dipole waveforms, and are left out."
+    for row in sources.outputs["source_dipoles"].itertuples():
+        if row.polarity_margin < _SURE_POLARITY:
+            yield f"The {row.hemisphere} dipole's polarity is unsure: its phases may be 180° off."
+
+
 def _tracks(
-    session: Session, timeline: Timeline, settings: TtaswSettings, needs: Mapping[str, Results]
+    session: Session, timeline: Timeline, settings: TtaswSettings, sources: Results | None
 ) -> tuple[list[Track], list[str]]:
-    if settings.signal == "sources" and "sources" in needs:
-        return source_tracks(needs["sources"].outputs["source_waveforms"], timeline, settings), []
+    if sources:
+        tracks = source_tracks(session, sources.outputs["source_waveforms"], timeline, settings)
+        return tracks, list(_source_notes(sources))
     tracks, notes = electrode_tracks(session, timeline, settings)
     why = "For want of dipole waveforms" if settings.signal == "sources" else "As the settings ask"
     used = ", ".join(name for track in tracks for name in track.channels)
@@ -182,9 +192,13 @@ def measure(
     given = marks.gather(session)
     kinds = tuple(k for k in EVENT_TYPES if settings.marks == "use" and k in set(given.trial_type))
     used = [not kinds or run in set(given.run) for run in range(len(session.runs))]
+    sources = needs.get("sources") if settings.signal == "sources" else None
+    if sources:
+        waveforms = sources.outputs["source_waveforms"]
+        used = [use and own is not None for use, own in zip(used, waveforms, strict=True)]
     timeline = Timeline.of(session, settings.margin_s, used)
     _require_time(timeline.minutes, settings)
-    tracks, notes = _tracks(session, timeline, settings, needs)
+    tracks, notes = _tracks(session, timeline, settings, sources)
     placed, mark_notes = marks.place(given, session, timeline, {t.side: t.data for t in tracks})
     if kinds:
         notes.append(

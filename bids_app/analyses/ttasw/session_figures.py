@@ -135,16 +135,17 @@ def _scalp(scalp: Mapping[str, Array], cap: Cap) -> Panel:
     return Panel("The mean event on the scalp", "Mean of all TTA-SW, average reference.", figure)
 
 
-def _dipoles(fits: pd.DataFrame) -> Panel:
+def _dipoles(fits: pd.DataFrame) -> Iterator[Panel]:
     names = {"hemisphere": "Events", "component": "Trough"} | {a: f"{a} (mm)" for a in "xyz"}
     names |= {"moment": "Moment (nAm)", "planum_distance": "From the planum (mm)"}
     table = fits[list(names)].round().rename(columns=names)
     table["Variance explained"] = fits.goodness_of_fit.round(3)
     caption = (
-        "The one dipole that best explains each map; x is right, y front and z up. The events were "
+        "The one dipole that best explains each map, with a tail to its positive pole. Events were "
         "found by a filter aimed at the planum temporale, which favours fits near it."
     )
-    return Panel("Dipole fit of the mean event", caption, table)
+    yield Panel("Dipole fit of the mean event", caption, drawing.dipoles(fits, tails=True))
+    yield Panel("Fitted dipoles", "In the head frame: x is right, y front and z up.", table)
 
 
 def session_panels(results: Results, cap: Cap, settings: TtaswSettings) -> Iterator[Panel]:
@@ -158,7 +159,7 @@ def session_panels(results: Results, cap: Cap, settings: TtaswSettings) -> Itera
     if cap.names and np.isfinite(outputs["ttasw_scalp"]["potential"]).any():
         yield _scalp(outputs["ttasw_scalp"], cap)
     if "ttasw_dipoles" in outputs:
-        yield _dipoles(outputs["ttasw_dipoles"])
+        yield from _dipoles(outputs["ttasw_dipoles"])
     if "ttasw_agreement" in outputs:
         caption = (
             "Detections against the dataset's marks, in the runs that have marks of that type."

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.signal import butter, lfilter
 
 from bids_app.analyses.contract import Signal
 from bids_app.analyses.session import Session
@@ -14,6 +15,8 @@ from bids_app.analyses.ttasw.settings import SIDES, TtaswSettings
 from bids_app.dsp import filters, runs
 from bids_app.errors import Skipped
 from bids_app.recording import Array
+
+_LEAK_HZ = 0.002  # keeps the inverse of a high-pass from drifting without bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +76,37 @@ class Track:
         )
 
 
-def _bridged(parts: Sequence[Array], scale: float, timeline: Timeline) -> Array:
+def _undo_highpass(data: Array, highpass_hz: float, sfreq: float) -> Array:
+    """Invert the cleaning's causal filter, which advances a slow wave by some 14°."""
+    b, a = butter(1, highpass_hz, "highpass", fs=sfreq)
+    return lfilter(a, b[0] * np.array([1, -np.exp(-2 * np.pi * _LEAK_HZ / sfreq)]), data)
+
+
+def _joined(session: Session, parts: Sequence[Array], scale: float, timeline: Timeline) -> Array:
     """Join the runs. The 0.1 Hz filter would spread an artifact left in place over a minute."""
     data = np.concatenate(parts).astype(np.float32, copy=False) * np.float32(scale)
     for part in timeline.stretches:
-        own = data[part]
-        for start, stop in runs.find_runs(~timeline.clean[part]):
+        own, clean = data[part], timeline.clean[part]
+        run = session.runs[int(timeline.run_of(part.start))]
+        if highpass_hz := getattr(run, "added_highpass_hz", 0.16 * (run.source.highpass_hz == 0)):
+            own[:] = _undo_highpass(own * clean, highpass_hz, timeline.sfreq)
+        for start, stop in runs.find_runs(~clean):
             ends = [own[at] for at in (start - 1, stop) if 0 <= at < own.size] or [0.0]
             own[start:stop] = np.linspace(ends[0], ends[-1], stop - start)
     return data
 
 
 def source_tracks(
-    signals: Sequence[Signal], timeline: Timeline, settings: TtaswSettings
+    session: Session, signals: Sequence[Signal | None], timeline: Timeline, settings: TtaswSettings
 ) -> list[Track]:
-    """Return the dipole waveforms in nAm."""
+    """Return the dipole waveforms in nAm. A run that has none is zero."""
 
     def data(side: str) -> Array:
-        return _bridged([own.data[own.names.index(side)] for own in signals], 1e9, timeline)
+        parts = [
+            own.data[own.names.index(side)] if own else np.zeros(size, np.float32)
+            for own, size in zip(signals, np.diff(timeline.offsets), strict=True)
+        ]
+        return _joined(session, parts, 1e9, timeline)
 
     return [Track(side, data(side), "nAm", (), timeline, settings.filter_cycles) for side in SIDES]
 
@@ -129,7 +145,7 @@ def electrode_tracks(
         for index, run in enumerate(session.runs):
             spatial = np.array(list(weights.values())) @ session.montage(index)[rows]
             parts.append(spatial.astype(np.float32) @ run.data)
-        data = _bridged(parts, 1e6, timeline)
+        data = _joined(session, parts, 1e6, timeline)
         tracks.append(Track(side, data, "µV", tuple(weights), timeline, settings.filter_cycles))
     if not tracks:
         raise Skipped(
