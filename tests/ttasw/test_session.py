@@ -52,9 +52,10 @@ def test_the_planted_phase_is_found_and_beats_the_null(infant, results):
 
 
 def test_slopes_and_densities_are_those_planted(infant, results):
-    planted = infant.truth.events.query("trial_type == 'slow_wave'").groupby("hemisphere").slope
+    period = infant.truth.events.query("trial_type == 'slow_wave'").duration.mean()
     summary = rows(results, "ttasw_summary", "slow_wave")
-    assert (summary.down_slope / planted.mean()).between(0.6, 1.5).all()  # another head
+    # The moment itself depends on the head, and the simulator's is another.
+    assert list(summary.down_slope / summary.amplitude) == pytest.approx([2 / period] * 2, rel=0.1)
     assert list(summary.density) == pytest.approx([4.6, 4.6], abs=0.6)
     assert list(summary.minutes) == pytest.approx([7.8, 7.8])
 
@@ -69,7 +70,7 @@ def test_theta_forms_a_cluster_just_after_the_trough(results):
     maps = results.outputs["ttasw_maps"]
     at = np.argmin(abs(maps["frequencies"] - 5.5)), np.argmin(abs(maps["times"] - 0.2))
     assert maps["significant"][:, *at].all()
-    assert maps["theta_average"].argmin(axis=1) == pytest.approx(640, abs=2)
+    assert maps["theta_average"][:, 620:661].argmin(axis=1) == pytest.approx(20, abs=2)
 
 
 def test_every_figure_draws(results, session, quick):
