@@ -1,0 +1,212 @@
+"""The evoked potentials of one session."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_app.analyses.contract import Results
+from bids_app.analyses.contrasts import Contrast, balance, find_contrasts
+from bids_app.analyses.erp import summary
+from bids_app.analyses.erp.averages import Average, average_sets, classical
+from bids_app.analyses.erp.evoked import to_evoked
+from bids_app.analyses.erp.peaks import fitting_peaks, peak_table, speed_table
+from bids_app.analyses.erp.responses import identifiable_p, response_table, response_windows
+from bids_app.analyses.erp.settings import ErpSettings
+from bids_app.analyses.erp.trials import Trials, select, within
+from bids_app.analyses.session import Session, eeg_names, require_stimuli
+from bids_app.analyses.targets import find_targets
+from bids_app.errors import Skipped, did_you_mean
+from bids_app.recording import Array, Recording
+
+
+def check(recordings: Sequence[Recording], settings: ErpSettings) -> None:
+    require_stimuli(recordings)
+    names = eeg_names(recordings)
+    if not isinstance(settings.reference, str) and not all(r.bipolar for r in recordings):
+        for name in settings.reference:
+            if name not in names:
+                raise Skipped(
+                    f"The reference channel '{name}' was not recorded. Change erp.reference."
+                    f"{did_you_mean(name, names)}"
+                )
+
+
+def measure(
+    session: Session, settings: ErpSettings, needs: Mapping[str, Results], rng: np.random.Generator
+) -> Results:
+    trials = select(session, settings)
+    names, times, kept = session.names, trials.times, trials.kept
+    rows = {str(name): own.index for name, own in kept.groupby("condition")}
+    contrasts, contrast_notes = find_contrasts(settings.contrasts, rows)
+    targets = find_targets(settings.targets, names, session.cap)
+    results = Results(trials=trials.table[["kept", "reason"]])
+    results.notes += [*summary.cautions(trials), *targets.notes, *contrast_notes]
+
+    windows = {p.name: p.window_s for p in fitting_peaks(settings) if p.name in ("N1", "N2")}
+    sets = _trial_sets(kept, rows, contrasts, settings.order_trials, results.notes)
+    averages = average_sets(trials, sets, windows | response_windows(settings))
+    whole = {name: averages["all", name] for name in rows}
+    picks = [names.index(name) for name in targets.names]
+    p = {name: identifiable_p(average, picks, settings, rng) for name, average in whole.items()}
+
+    arrays = _waveforms(trials, whole, averages, contrasts)
+    arrays["targets"] = np.array(targets.names, str)
+    midline = find_targets(settings.midline, names, session.cap)
+    arrays["midline"] = np.array(midline.names, str)
+    if not set(midline.names) <= set(settings.midline):
+        results.notes += midline.notes
+    arrays |= _classical(trials, whole, targets.names, results.notes)
+    outputs = results.outputs
+    outputs["erp_waveforms"] = arrays
+    outputs["erp_averages"] = _evoked(trials, arrays, whole)
+    outputs["erp_conditions"] = _condition_table(trials.table, p, settings)
+    outputs["erp_peaks"] = peak_table(
+        [own.mean for own in whole.values()],
+        names,
+        times,
+        settings,
+        condition=arrays["conditions"],
+        n_trials=arrays["n_trials"],
+    )
+    identifiable = [name for name in rows if p[name] <= settings.response_p]
+    outputs["erp_speed"] = speed_table(outputs["erp_peaks"], identifiable, session.cap, settings)
+    if "classical" in arrays:
+        outputs["erp_classical_peaks"] = peak_table(
+            list(arrays["classical"]), names, times, settings, condition=arrays["conditions"]
+        )
+    if response_windows(settings):
+        outputs["erp_responses"] = pd.concat(
+            [response_table(name, own, names, times, settings) for name, own in whole.items()],
+            ignore_index=True,
+        )
+    if contrasts:
+        sides = [averages["balanced", c.name, side] for c in contrasts for side in (0, 1)]
+        outputs["erp_balanced_peaks"] = peak_table(
+            [side.mean for side in sides],
+            names,
+            times,
+            settings,
+            contrast=np.repeat(arrays["contrasts"], 2),
+            condition=arrays["contrast_conditions"].ravel(),
+            n_trials=np.array([side.counts for side in sides]),
+            identifiable=np.array(
+                [
+                    identifiable_p(side, picks, settings, rng) <= settings.response_p
+                    for side in sides
+                ]
+            ),
+        )
+    summary.summarise(results, settings)
+    return results
+
+
+def _trial_sets(
+    kept: pd.DataFrame,
+    rows: Mapping[str, pd.Index],
+    contrasts: Sequence[Contrast],
+    count: int,
+    notes: list[str],
+) -> dict[tuple, pd.Index]:
+    sets: dict[tuple, pd.Index] = {("all", name): own for name, own in rows.items()}
+    for contrast in contrasts:
+        for side, own in enumerate(balance(kept, contrast)):
+            sets["balanced", contrast.name, side] = own
+    for name, own in rows.items():
+        if len(own) >= 2 * count:
+            sets["order", name, 0], sets["order", name, 1] = own[:count], own[-count:]
+        else:
+            notes.append(
+                f"'{name}' has only {len(own)} usable trials: its average is noisy, and the "
+                f"control for order, which needs {2 * count}, is left out."
+            )
+    return sets
+
+
+def _waveforms(
+    trials: Trials,
+    whole: Mapping[str, Average],
+    averages: Mapping[tuple, Average],
+    contrasts: Sequence[Contrast],
+) -> dict[str, Any]:
+    def pairs(kind: str, labels: Sequence[str]) -> Array:
+        means = [[averages[kind, label, side].mean for side in (0, 1)] for label in labels]
+        return np.array(means, np.float32)
+
+    arrays = {
+        "conditions": np.array(list(whole)),
+        "channels": np.array(trials.session.names),
+        "times": trials.times,
+        "mean": np.array([own.mean for own in whole.values()], np.float32),
+        "sem": np.array([own.sem for own in whole.values()], np.float32),
+        "n_trials": np.array([own.counts for own in whole.values()]),
+        "reference": np.array(trials.reference),
+        "reference_channels": np.array(trials.reference_channels, str),
+    }
+    if contrasts:
+        arrays["contrasts"] = np.array([contrast.name for contrast in contrasts])
+        arrays["contrast_conditions"] = np.array([[c.first, c.second] for c in contrasts])
+        arrays["balanced"] = pairs("balanced", [contrast.name for contrast in contrasts])
+    if ordered := [name for name in whole if ("order", name, 0) in averages]:
+        arrays["order_conditions"], arrays["order"] = np.array(ordered), pairs("order", ordered)
+    return arrays
+
+
+def _classical(
+    trials: Trials, whole: Mapping[str, Average], targets: Sequence[str], notes: list[str]
+) -> dict[str, Array]:
+    """Return the averages in the classical set-up, if its reference is good in every trial."""
+    session, settings = trials.session, trials.settings
+    wanted = settings.classical_reference
+    if not wanted:
+        return {}
+    others = [name for name in session.names if name in wanted or name not in targets]
+    found = find_targets(wanted, others, session.cap).names
+    picks = [session.names.index(name) for name in found]
+    if trials.reference == "bipolar" or len(found) < len(wanted):
+        notes.append(
+            f"The classical set-up is left out: the recording offers no reference at or near "
+            f"{' and '.join(wanted)}. erp.classical_reference can name another."
+        )
+        return {}
+    if any((own.counts[picks] < own.n_trials).any() for own in whole.values()):
+        notes.append(f"The classical set-up is left out: {' or '.join(found)} is a bad channel.")
+        return {}
+    if found != wanted:
+        notes.append(
+            f"The classical reference is {'/'.join(found)}, for lack of {'/'.join(wanted)}."
+        )
+    times, highpass_hz = trials.times, settings.classical_highpass_hz
+    baseline = within(times, settings.baseline_s)
+    means = [classical(own.mean, times, picks, highpass_hz, baseline) for own in whole.values()]
+    return {"classical": np.array(means, np.float32), "classical_reference": np.array(found)}
+
+
+def _evoked(trials: Trials, arrays: Mapping[str, Array], whole: Mapping[str, Average]) -> list[Any]:
+    session, settings = trials.session, trials.settings
+    highpass = max(settings.highpass_hz, *(run.source.highpass_hz or 0.0 for run in session.runs))
+    lowpass = min(settings.lowpass_hz or np.inf, session.bandwidth_hz, session.sfreq / 2)
+    channels = f" ({', '.join(trials.reference_channels)})" if trials.reference_channels else ""
+    return to_evoked(
+        arrays,
+        [own.n_trials for own in whole.values()],
+        session.cap,
+        settings,
+        reference=trials.reference + channels,
+        band_hz=(highpass, lowpass),
+    )
+
+
+def _condition_table(
+    table: pd.DataFrame, p: Mapping[str, float], settings: ErpSettings
+) -> pd.DataFrame:
+    rows = []
+    for name, own in table.groupby("condition"):
+        states = own.sleep_state[own.kept].value_counts()
+        main = states.index[0] if len(states) and states.iloc[0] > own.kept.sum() / 2 else None
+        own_p = p.get(str(name), np.nan)
+        found = None if np.isnan(own_p) else own_p <= settings.response_p
+        rows.append((name, len(own), own.kept.sum(), main, found, own_p))
+    columns = ["condition", "n_stimuli", "n_trials", "sleep_state", "identifiable", "p_fwe"]
+    return pd.DataFrame(rows, columns=columns).astype({"identifiable": "boolean"})

@@ -1,0 +1,50 @@
+"""Temporal principal components: each channel's average is one observation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from bids_app.analyses.erp.grand import finite_mean
+from bids_app.recording import Array
+
+
+@dataclass(frozen=True)
+class Components:
+    shapes: Array  # components × times, of unit length, with the largest deflection negative
+    explained: Array
+
+    def scores(self, averages: Array) -> Array:
+        """Return ... × components: the RMS in µV of each component's part of each waveform."""
+        return averages @ self.shapes.T / np.sqrt(self.shapes.shape[1])
+
+
+def observations(averages: Array) -> Array:
+    """Return the waveforms that exist, one per row."""
+    rows = averages.reshape(-1, averages.shape[-1])
+    return rows[np.isfinite(rows[:, 0])].astype(float)
+
+
+def fit_pca(averages: Array, count: int) -> Components:
+    """Return the first components, or fewer if the waveforms span fewer."""
+    rows = observations(averages)
+    if len(rows) < 2:
+        return Components(np.empty((0, rows.shape[1])), np.empty(0))
+    rows -= rows.mean(axis=0)
+    few = len(rows) < rows.shape[1]
+    product = rows @ rows.T if few else rows.T @ rows
+    size, total = len(product), np.trace(product)
+    values, vectors = linalg.eigh(product, subset_by_index=(max(size - count, 0), size - 1))
+    real = np.flatnonzero(values > 1e-10 * total)[::-1]
+    values, shapes = values[real], vectors[:, real].T
+    if few:
+        shapes = shapes @ rows / np.sqrt(values)[:, None]
+    shapes *= -np.sign(shapes[np.arange(len(shapes)), np.abs(shapes).argmax(axis=1)])[:, None]
+    return Components(shapes, values / total)
+
+
+def standardise(scores: Array, axis: int) -> Array:
+    """Return z along one axis, NaN where nothing varies."""
+    centred = scores - np.expand_dims(finite_mean(scores, axis), axis)
+    spread = np.expand_dims(np.sqrt(finite_mean(centred**2, axis)), axis)
+    return centred / np.where(spread > 0, spread, np.nan)

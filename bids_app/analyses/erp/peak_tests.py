@@ -1,0 +1,98 @@
+"""The peaks across infants.
+
+A window's mean amplitude is linear, so it is tested in every infant. A peak's latency and
+amplitude exist on noise too, so they are used only where the average is identifiable, and are
+never tested against zero.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from bids_app.analyses.cohort import IDENTITY
+from bids_app.analyses.erp.peaks import of_interest
+from bids_app.analyses.erp.settings import ErpSettings
+from bids_app.analyses.erp.tables import Term, against_zero, corrected, effects, paired
+from bids_app.analyses.erp.waves import Waves
+from bids_app.stats.basic import age_groups, family_means, one_sample
+
+KEYS = ["channel", "peak", "measure"]
+
+
+def identifiable_rows(table: pd.DataFrame, status: pd.DataFrame) -> pd.Series:
+    """Mark the rows whose session and condition are identifiable in ``erp_conditions``."""
+    found = status[status.identifiable.fillna(False).astype(bool)]
+    keys = set(zip(found.session_id, found.condition, strict=True))
+    marks = [key in keys for key in zip(table.session_id, table.condition, strict=True)]
+    return pd.Series(marks, table.index, bool)
+
+
+def _long(peaks: pd.DataFrame, identifiable: pd.Series, waves: Waves) -> pd.DataFrame:
+    """Return a row per measure that may be used, at the electrodes of interest."""
+    chosen = of_interest(peaks, waves.targets, waves.midline)
+    measures = ["latency", "amplitude", "mean_amplitude"]
+    labels = [name for name in peaks.columns if name in (*IDENTITY, "contrast", "condition", *KEYS)]
+    long = peaks.assign(found=identifiable)[chosen].melt([*labels, "found"], measures, "measure")
+    usable = long.found.where(long.measure != "mean_amplitude", long.peak != "Nmax")
+    return long[usable.astype(bool) & long.value.notna()]
+
+
+def _summary(long: pd.DataFrame, settings: ErpSettings) -> pd.DataFrame:
+    groups = age_groups(long.age_weeks, settings.group.age_groups_weeks)
+    rows = pd.concat([long.assign(age_group="any age"), long.assign(age_group=groups)])
+    by = ["setup", "condition", "age_group", *KEYS]
+    means = family_means(rows.dropna(subset="age_group"), by, ["value"])
+    return means.groupby(by).value.agg(n="count", mean="mean", sd="std").reset_index()
+
+
+def peak_tests(
+    waves: Waves, terms: Sequence[Term], settings: ErpSettings
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each table by its key."""
+    cohort = waves.cohort
+    peaks, status = cohort.table("erp_peaks"), cohort.table("erp_conditions")
+    if peaks.empty:
+        return
+    windows = peaks[peaks.peak.isin(["N1", "N2", "LP"]) | peaks.channel.isin(waves.midline)]
+    windows = windows[windows.peak != "Nmax"].rename(columns={"mean_amplitude": "value"})
+    if len(windows):
+        tests = against_zero(windows, ["condition", "channel", "peak"])
+        yield "erp_amplitudes", corrected(tests, ["condition"])
+    long = _long(peaks, identifiable_rows(peaks, status), waves).assign(setup="standard")
+    if long.empty:
+        return
+    by = ["condition", *KEYS]
+    if terms:
+        yield "erp_peak_effects", corrected(effects(long, by, terms), ["term"])
+    classical = cohort.table("erp_classical_peaks")
+    if len(classical):
+        classical = _long(classical, identifiable_rows(classical, status), waves)
+        yield "erp_setups", corrected(paired(long, classical, by), ["condition"])
+        long = pd.concat([long, classical.assign(setup="classical")], ignore_index=True)
+    yield "erp_peak_summary", _summary(long, settings)
+    balanced = cohort.table("erp_balanced_peaks")
+    if len(balanced):
+        balanced = _long(balanced, balanced.identifiable.astype(bool), waves)
+        first = balanced.contrast.map({c: waves.sides(c)[0] for c in waves.labels("balanced")})
+        is_first = balanced.condition == first
+        tests = paired(balanced[is_first], balanced[~is_first], ["contrast", *KEYS])
+        yield "erp_peak_contrasts", corrected(tests, ["contrast"])
+
+
+def wave_speed(speeds: pd.DataFrame, settings: ErpSettings) -> pd.DataFrame:
+    """Divide the mean distance by the mean lag, as in 2018. Single speeds have no stable mean."""
+    groups = age_groups(speeds.age_weeks, settings.group.age_groups_weeks)
+    rows = pd.concat([speeds.assign(age_group="any age"), speeds.assign(age_group=groups)])
+    by = ["condition", "age_group", "step"]
+    means = family_means(rows.dropna(subset="age_group"), by, ["distance", "lag"])
+    table = []
+    for key, own in means.groupby(by):
+        lag, distance = one_sample(own.lag), own.distance.mean()
+        clear = lag["ci_low"] > 0
+        lags = (lag["effect"], lag["ci_high"], lag["ci_low"])
+        speed = [distance / value if clear else None for value in lags]
+        table.append(
+            (*key, len(own), distance, lag["effect"], lag["ci_low"], lag["ci_high"], *speed)
+        )
+    columns = ["n", "distance", "lag", "lag_low", "lag_high", "speed", "speed_low", "speed_high"]
+    return pd.DataFrame(table, columns=[*by, *columns]).astype(dict.fromkeys(columns[1:], float))

@@ -1,0 +1,204 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bids_app import memory
+from bids_app.analyses.erp import ANALYSIS
+from bids_app.analyses.erp.response_tests import identifiability
+from bids_app.analyses.erp.settings import ErpGroupSettings, ErpSettings
+from bids_app.analyses.erp.tables import effects, find_terms
+from bids_app.recording import Infant
+
+QUICK = {"permutations": 200, "embedding": False}
+SETTINGS = ErpSettings(reference="recorded", window_s=(-1, 2), group=QUICK)
+
+
+@pytest.fixture(scope="module")
+def member(make_run, make_session):
+    def make(index, labels, settings=SETTINGS, age=None, **options):
+        infant = Infant(f"sub-{index}", age, covariates={"sex": "FM"[index % 2]})
+        session = make_session(make_run(labels, seed=index, infant=infant, **options))
+        return infant, session.cap, memory.measure(session, "erp", settings)
+
+    return make
+
+
+@pytest.fixture(scope="module")
+def members(member):
+    """Responses shrink with age. That to a is twice that to b, which wanes over its trials."""
+    gains = np.repeat([1, 0.6, 0.4], [12, 5, 5])
+    return [
+        member(i, "a" * 12 + "b" * 10, age=30.0 + i, gain=gains * (1.5 - 0.1 * i), noise=1)
+        for i in range(8)
+    ]
+
+
+@pytest.fixture(scope="module")
+def group(members):
+    settings = SETTINGS.model_copy(update={"group": ErpGroupSettings(covariates=("sex", "sx"))})
+    return memory.compare(memory.cohort_of(members), "erp", settings)
+
+
+def row(table, **keys):
+    return table.set_index(list(keys)).sort_index().loc[[tuple(keys.values())]].squeeze()
+
+
+def drawn(panels):
+    titles = []
+    for panel in panels:
+        if not isinstance(panel.content, pd.DataFrame):
+            assert any(ax.has_data() for ax in panel.content.axes), panel.title
+        titles.append(panel.title)
+    return titles
+
+
+def test_the_grand_average_is_tested_as_scipy_does_after_the_stimulus_only(members, group):
+    grand = group.outputs["erp_grand"]
+    values = np.array([m[2].outputs["erp_waveforms"]["mean"][0, :, 257:] for m in members], float)
+    p = stats.false_discovery_control(stats.ttest_1samp(values, 0).pvalue, axis=None)
+    np.testing.assert_allclose(grand["p_fdr"][0, :, 257:].ravel(), p, rtol=1e-3)
+    np.testing.assert_allclose(grand["sem"][0, :, 257:], stats.sem(values), rtol=1e-3)
+    assert np.isnan(grand["p_fdr"][..., :257]).all()
+    assert grand["n_identifiable"][:, 0].tolist() == [8, 4, 4]
+
+
+def test_the_planted_difference_and_the_planted_waning_are_clusters(group):
+    best = group.outputs["erp_clusters"].query("p <= 0.05")
+    right = best[best.channels.str.contains("CP6") & (best.effect < 0)].iloc[0]
+    assert right.contrast == "a vs b" and right.start < 0.75 < right.stop and right.p == 1 / 128
+    waning = group.outputs["erp_order_clusters"].query("contrast == 'b'").iloc[0]
+    assert waning.p == 1 / 128 and waning.effect < 0 and waning.start < 0.6 < waning.stop
+    assert "a vs b" in group.findings[1]
+
+
+def test_peak_tests_give_the_planted_sizes(group):
+    outputs, keys = group.outputs, {"channel": "CP6", "peak": "N2", "measure": "mean_amplitude"}
+    mean = -30 * 0.1 * np.sqrt(2 * np.pi) / 0.8
+    close = {"rel": 0.03}
+    assert row(
+        outputs["erp_amplitudes"], condition="a", channel="CP6", peak="N2"
+    ).effect == pytest.approx(1.15 * mean, **close)
+    assert row(outputs["erp_peak_contrasts"], **keys).effect == pytest.approx(0.575 * mean, **close)
+    ages = outputs["erp_peak_effects"]
+    assert row(ages, condition="a", term="age_weeks", **keys).effect == pytest.approx(
+        -0.1 * mean, **close
+    )
+    older = row(ages, condition="a", term="age_group", **keys)
+    assert older.comparison == "34-38 minus 30-33"
+    assert older.effect == pytest.approx(-0.4 * mean, **close)
+    assert row(ages, condition="a", term="sex", **keys).effect == pytest.approx(
+        -0.1 * mean, **close
+    )
+    assert any("Did you mean 'sex'" in note for note in group.notes)
+    keys |= {"peak": "Nmax", "measure": "latency"}
+    assert row(outputs["erp_setups"], condition="a", **keys).ci_low > 0
+    summary = row(
+        outputs["erp_peak_summary"], setup="standard", condition="a", age_group="30-33", **keys
+    )
+    assert (summary.n, summary["mean"]) == (4, pytest.approx(0.75, abs=0.01))
+    speed = row(outputs["erp_wave_speed"], condition="a", age_group="any age", step=2)
+    assert speed.speed_low < speed.speed == pytest.approx(speed.distance / 0.25, rel=0.05)
+
+
+def test_components_tell_the_conditions_apart(group):
+    assert row(group.outputs["erp_classifier"], contrast="a vs b", n=8).effect >= 0.75
+    shapes = group.outputs["erp_components"].query("channels == 'targets' and component == 1")
+    assert shapes.time[shapes.weight.idxmin()] == pytest.approx(0.75, abs=0.04)
+    assert len(group.outputs["erp_embedding"]) == 16
+
+
+def test_every_figure_of_both_levels_is_drawn(members, group):
+    assert len(drawn(ANALYSIS.session_panels(members[0][2], members[0][1], SETTINGS))) == 8
+    titles = drawn(ANALYSIS.group_panels(group, memory.cohort_of(members), SETTINGS))
+    assert {"Control for order", "Activation of the components: a vs b"} <= set(titles)
+
+
+def test_copies_as_twins_and_sessions_add_no_evidence(members):
+    def with_family(index, participant=None):
+        infant, cap, results = members[index]
+        infant = replace(infant, family=f"f{index}", participant=participant or infant.participant)
+        return infant, cap, results
+
+    single = [with_family(index) for index in range(8)]
+    plain, copied = (
+        memory.compare(memory.cohort_of(own), "erp", SETTINGS).outputs
+        for own in (single, [*single, with_family(0), with_family(1, "sub-twin")])
+    )
+    for key in ("erp_clusters", "erp_amplitudes", "erp_peak_contrasts", "erp_peak_effects"):
+        pd.testing.assert_frame_equal(plain[key], copied[key], rtol=1e-4)
+    assert copied["erp_classifier"].folds[0] == 8
+    assert set(copied["erp_component_contrasts"].n) == {8}
+
+
+def test_a_change_over_sessions_is_found_within_infants_and_counts_families():
+    rng = np.random.default_rng(0)
+    names = np.repeat(list("abcdef"), 2)
+    sessions = pd.DataFrame({"participant": names, "family": names, "age_weeks": [31.0, 36.0] * 6})
+    sessions["session_id"] = sessions.index.astype(str)
+    value = np.repeat(rng.normal(0, 50, 6), 2) + sessions.age_weeks + rng.normal(0, 1, 12)
+    terms = find_terms(sessions, ErpGroupSettings(), [])
+    tests = effects(sessions.assign(value=value, channel="T7"), ["channel"], terms)
+    expected = stats.ttest_rel(value[1::2], value[::2])
+    assert tests.n.tolist() == [6, 6] and tests.effect[0] == pytest.approx(5 * tests.effect[1])
+    assert tests.p.tolist() == pytest.approx([expected.pvalue] * 2, rel=0.01)
+
+
+def test_identifiability_is_fishers_test_on_one_session_of_each_family():
+    status = pd.DataFrame(
+        {
+            "family": [*"abcdefgh", "a"],
+            "sleep_state": ["quiet_sleep"] * 4 + ["active_sleep"] * 5,
+            "identifiable": [True] * 3 + [False, True] + [False] * 4,
+        }
+    ).assign(condition="a", n_trials=30)
+    notes = []
+    test = identifiability(status, SETTINGS, notes).squeeze()
+    assert (test.n, test.effect, test.p) == (8, 0.5, pytest.approx(34 / 70))  # the lady tasting tea
+    assert "n_trials after a" in notes[0]
+
+
+def test_a_response_on_the_right_alone_shows_in_the_hemispheres(make_run, make_session):
+    members = []
+    for index in range(4):
+        run = make_run("a" * 6, noise=1, seed=index, infant=Infant(f"sub-{index}"), bad=["FC5"])
+        run.data[[2, 4]] = make_run("a" * 6, noise=1, seed=9 + index, gain=index == 0).data[[2, 4]]
+        members.append(
+            (run.source.infant, run.cap, memory.measure(make_session(run), "erp", SETTINGS))
+        )
+    results = memory.compare(memory.cohort_of(members), "erp", SETTINGS)
+    test = results.outputs["erp_hemispheres"].squeeze()
+    assert test.right_rate >= 2 / 3 and test.effect == pytest.approx(
+        test.right_rate - test.left_rate
+    )
+    assert test.effect > 0.3
+    assert row(results.outputs["erp_response_rates"], condition="a", channel="T8").rate == 1
+    assert "erp_clusters" not in results.outputs and "erp_scores" in results.outputs
+
+
+def test_other_caps_and_conditions_join_in_and_a_bipolar_infant_is_named(member, members):
+    others = [
+        member(10, "abc", names=("T7", "T8", "X"), noise=1),
+        member(11, "ab", names=("T7-O1", "T8-O2"), noise=1),
+    ]
+    results = memory.compare(memory.cohort_of(members[:3] + others), "erp", SETTINGS)
+    grand, notes = results.outputs["erp_grand"], " ".join(results.notes)
+    assert grand["n"][0, [0, 2, -1]].tolist() == [3, 4, 1] and grand["n"][2].max() == 1
+    assert "sub-11" in notes and "cannot reach p" in notes and "'a vs c' needs 3" in notes
+    assert set(results.outputs["erp_clusters"].contrast) == {"a vs b"}
+
+
+@pytest.mark.parametrize(
+    ("names", "window_s", "infants"),
+    [(("X",), (-1, 2), 1), (("T7-O1", "T8-O2"), (-1, 2), 6), (("T7", "Cz", "O1"), (-0.1, 0.1), 3)],
+)
+def test_the_barest_cohorts_give_averages_notes_and_figures(member, names, window_s, infants):
+    settings = ErpSettings(window_s=window_s, group=QUICK)
+    members = [member(i, ["$a$", "é/b"], settings, names=names, noise=1) for i in range(infants)]
+    cohort = memory.cohort_of(members)
+    results = memory.compare(cohort, "erp", settings)
+    assert results.outputs["erp_grand"]["n"].max() == infants and results.notes
+    assert "Averages" in drawn(ANALYSIS.session_panels(members[0][2], members[0][1], settings))
+    assert "Grand averages" in drawn(ANALYSIS.group_panels(results, cohort, settings))

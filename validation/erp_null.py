@@ -1,0 +1,152 @@
+"""How often each family of the evoked potentials' tests errs, on fresh noise for every infant."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from bids_app import memory
+from bids_app.analyses.contract import Results
+from bids_app.analyses.erp import ANALYSIS
+from bids_app.analyses.erp.settings import ErpGroupSettings, ErpSettings
+from bids_app.analyses.erp.tables import effects, find_terms
+from bids_app.analyses.session import Session
+from bids_app.head import HeadSettings, place_cap
+from bids_app.recording import Channel, CleanRecording, Infant, Recording, spans
+from bids_app.stats.basic import family_means, one_sample
+from validation.common import markdown_table, nominal_bound
+
+COHORTS = 200
+NAMES = ("FC5", "FC6", "T7", "T8", "CP5", "CP6", "Cz", "P9", "P10")
+TRIALS = {"few": 10, "many": 22, "silent": 10}
+INFANTS = (0, 0, 1, 2, 3, 4, 5, 6, 7, 8)  # of each session; 1 and 2 are twins
+SFREQ, STEP = 256, 832
+CAP = place_cap(NAMES, Infant(""), None, HeadSettings())
+SETTINGS = ErpSettings(
+    window_s=(-1, 2),
+    baseline_s=(-1, 0),
+    contrasts={"same": ("few", "many")},
+    identifiable_permutations=200,
+    group=ErpGroupSettings(permutations=200, embedding=False),
+)
+FAMILIES = {  # label: the output, and the rows that make up one family with no effect
+    "Mean amplitudes against zero": ("erp_amplitudes", "condition == 'silent'"),
+    "Clusters between conditions": ("erp_clusters", "contrast == 'same'"),
+    "Clusters of the order control": ("erp_order_clusters", "contrast == 'many'"),
+    "Peaks between conditions": ("erp_peak_contrasts", "contrast == 'same'"),
+    "Peaks between set-ups": ("erp_setups", "condition == 'silent'"),
+    "Age group on peaks": ("erp_peak_effects", "term == 'age_group'"),
+    "Age on peaks": ("erp_peak_effects", "term == 'age_weeks'"),
+    "Identifiable by sleep state": ("erp_identifiability", "factor == 'sleep_state'"),
+    "Left against right": ("erp_hemispheres", "n > 0"),
+    "Components between conditions": ("erp_component_contrasts", "contrast == 'same'"),
+    "Age group on components": ("erp_component_effects", "term == 'age_group'"),
+    "Age on components": ("erp_component_effects", "term == 'age_weeks'"),
+    "Classifier": ("erp_classifier", "contrast == 'same'"),
+}
+
+
+def _wave(latency_s: float, width_s: float) -> np.ndarray:
+    return -np.exp(-0.5 * ((np.arange(2 * SFREQ) / SFREQ - latency_s) / width_s) ** 2)
+
+
+def _session(infant: Infant, sizes: np.ndarray, rng: np.random.Generator) -> Session:
+    """Bursts of slow noise and spontaneous negative waves, with a response unless `silent`."""
+    labels = [name for name, count in TRIALS.items() for _ in range(count)]
+    total = STEP * (len(labels) + 1)
+    slow = signal.lfilter([3.5], [1, -0.93], rng.standard_normal((len(NAMES), total // 4)))
+    slow *= rng.lognormal(0, 0.5, total // 256 + 1).repeat(64)[: total // 4] * rng.lognormal(0, 0.3)
+    data = signal.upfirdn(np.bartlett(9)[1:-1], slow, 4)[:, :total]
+    for start in rng.integers(0, total - 2 * SFREQ, total // SFREQ // 8):
+        data[rng.integers(6), start : start + 2 * SFREQ] += rng.uniform(30, 80) * _wave(1, 0.2)
+    response = sizes[:, None] * (_wave(0.25, 0.05) + _wave(0.65, 0.15))
+    starts = STEP * np.arange(len(labels)) + 2 * SFREQ
+    for start in starts[np.array(labels) != "silent"]:
+        data[:6, start : start + 2 * SFREQ] += response
+    stimuli = spans([(t / SFREQ, 0, name) for t, name in zip(starts, labels, strict=True)])
+    stimuli["sleep_state"] = rng.choice(["quiet_sleep", "active_sleep"])
+    channels = tuple(Channel(name) for name in NAMES)
+    source = Recording("", {}, infant, channels, SFREQ, total, None, stimuli)
+    bad = {str(rng.choice(NAMES)): "flat"} if rng.random() < 0.4 else {}
+    same = np.eye(len(NAMES))
+    run = CleanRecording(source, CAP, SFREQ, data * 1e-6, bad, spans(), (), 50, same, same)
+    return Session((run,), CAP, None)
+
+
+def _cohort(rng: np.random.Generator) -> list[Session]:
+    """The members of a family share their age and their response."""
+    ages, sizes = np.linspace(30.5, 37.5, 8), 25 * rng.lognormal(0, 0.4, (8, 6))
+    families = [max(infant - 1, min(infant, 1)) for infant in INFANTS]
+    return [
+        _session(Infant(f"sub-{infant}", ages[family], family=str(family)), sizes[family], rng)
+        for infant, family in zip(INFANTS, families, strict=True)
+    ]
+
+
+def _group_errors(group: Results) -> Iterator[tuple[str, bool]]:
+    yield "Grand average against baseline", (group.outputs["erp_grand"]["p_fdr"][-1] <= 0.05).any()
+    for label, (key, family) in FAMILIES.items():
+        if key in group.outputs and len(rows := group.outputs[key].query(family)):
+            yield label, (rows.get("p_fdr", rows.p) <= 0.05).any()
+
+
+def _session_errors(results: Results) -> Iterator[tuple[str, bool]]:
+    yield "One infant: identifiable", results.outputs["erp_conditions"].p_fwe.iloc[-1] <= 0.05
+    table = results.outputs["erp_responses"]
+    table = table[table.condition == "silent"]
+    yield "One infant: any electrode responds", (table.p_fdr <= 0.05).any()
+    for p in table.p[table.channel == "T8"]:
+        yield "One infant: T8 responds, uncorrected", p <= 0.05
+
+
+def _repeated_error(rng: np.random.Generator) -> bool:
+    """Ten families seen one to three times, each with its own level and its own slope on age."""
+    family = np.repeat(np.arange(10), rng.integers(1, 4, 10))
+    ages = rng.uniform(30, 39, family.size)
+    value = rng.normal(0, 2, 10)[family] + rng.normal(0, 0.3, 10)[family] * (ages - 34.5)
+    table = pd.DataFrame({"participant": family, "family": family, "age_weeks": ages})
+    table["session_id"] = table.index
+    terms = find_terms(table, SETTINGS.group, [])[-1:]
+    table = table.assign(value=value + rng.standard_normal(family.size), channel="T8")
+    return effects(table, ["channel"], terms).p[0] <= 0.05
+
+
+def section(seed: int, cohorts: int = COHORTS) -> str:
+    rng = np.random.default_rng([seed, 2])
+    papers = SETTINGS.model_copy(update=ErpSettings.presets["papers"])
+    tried, wrong, naive = Counter[str](), Counter[str](), Counter[str]()
+    for _ in range(cohorts):
+        sessions = _cohort(rng)
+        members = [(s.infant, CAP, ANALYSIS.measure(s, SETTINGS, {}, rng)) for s in sessions]
+        cohort = memory.cohort_of(members)
+        errors = [*_group_errors(ANALYSIS.compare(cohort, SETTINGS, rng))]
+        errors.append(("Age over repeated sessions (mixed model)", _repeated_error(rng)))
+        for label, error in errors + [e for m in members for e in _session_errors(m[2])]:
+            tried[label] += 1
+            wrong[label] += bool(error)
+
+        samples = ANALYSIS.measure(sessions[0], papers, {}, rng).outputs["erp_responses"]
+        naive["samples"] += (samples.p[samples.condition == "silent"] <= 0.05).mean()
+        peaks = cohort.table("erp_peaks").query("condition == 'silent' and peak == 'N2'")
+        peaks = family_means(peaks[peaks.channel == "T8"], [], ["amplitude"])
+        naive["minimum"] += one_sample(peaks.amplitude)["p"] <= 0.05
+    rows = [
+        (label, n, wrong[label], nominal_bound(n), wrong[label] <= nominal_bound(n))
+        for label, n in sorted(tried.items(), key=lambda item: item[0].startswith("One"))
+    ]
+    return f"""### Evoked potentials with no effect
+
+{cohorts} simulated cohorts of 8 families (10 sessions: one pair of twins, one infant seen twice),
+on 9 channels with epochs of -1 to 2 s and 200 permutations. Each session has fresh bursty noise and
+spontaneous negative waves, and two in five have a bad channel. One condition has no response. Two
+more, of 10 and 22 trials, have the same response, which depends on neither age, side nor sleep.
+An error is any corrected p at or under 0.05 in the family. The bound is the 99 % binomial one. The
+mixed model is tested on drawn values, not on EEG.
+
+{markdown_table(["Family of tests", "Tested", "Errors", "Bound", "Met"], rows)}
+
+Two tests that the app avoids, on the same trials without a response: the 2018 t-test over an
+average's samples finds a response on {naive["samples"] / cohorts:.0%} of electrodes, and N2's peak
+amplitude at T8 differs from zero in {naive["minimum"] / cohorts:.0%} of cohorts."""
