@@ -15,7 +15,7 @@ from bids_app.analyses.contract import Results
 from bids_app.analyses.targets import homologous_pairs
 from bids_app.dsp.runs import from_spans
 from bids_app.plotting.panel import Panel
-from bids_app.plotting.style import GREY, SEQUENTIAL, colour, new_figure
+from bids_app.plotting.style import GREY, SEQUENTIAL, colour, new_figure, plain_log_ticks
 from bids_app.plotting.traces import Snippet, gallery
 from bids_app.recording import Array, Cap
 
@@ -87,7 +87,7 @@ def _spectrum_axes(ax: Axes, settings: BackgroundSettings) -> tuple[float, float
     borders = np.unique(list(settings.bands_hz.values()))
     ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Power (µV²/Hz)")
     ax.set_xticks(borders, [f"{border:g}" for border in borders])
-    ax.yaxis.set_major_formatter("{x:g}")
+    plain_log_ticks(ax.yaxis)
     ax.minorticks_off()
     ax.grid(axis="x", linewidth=0.3)
     return borders[0], borders[-1]
