@@ -70,13 +70,13 @@ def _usual(values: Array) -> Array:
 
 
 def _quiet_level(data: Array) -> Array:
-    """Return the lower fifth of the seconds' deviations, for each group of windows.
+    """Return the lowest tenth of the seconds' deviations, for each group of windows.
 
     An active channel falls quiet between its bursts, and a faulty one does not.
     """
     seconds = data.reshape(len(data), -1, round(RATE_HZ)).std(axis=2)
     groups = np.array_split(seconds, max(data.shape[1] // _QUIET_GROUP, 1), axis=1)
-    return np.column_stack([np.quantile(group, 0.2, axis=1) for group in groups])
+    return np.column_stack([np.quantile(group, 0.1, axis=1) for group in groups])
 
 
 def _covariances(data: Array) -> Array:
@@ -111,7 +111,8 @@ def find_reference(
     It is EGI's last sensor or a customary midline site, and the signal must shrink towards it.
     """
     good = np.array([reason is None for reason in reasons])
-    for index in (index for index, reason in enumerate(reasons) if reason == "flat"):
+    flat = [index for index, reason in enumerate(reasons) if reason == "flat"]
+    for index in sorted(flat, key=lambda index: bool(_MIDLINE.fullmatch(names[index]))):
         name = names[index]
         last_of_net = name in ("E33", "E65", "E129", "E257") and not any(
             re.fullmatch(r"E\d+", other) and int(other[1:]) > int(name[1:]) for other in names

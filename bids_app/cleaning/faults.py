@@ -13,10 +13,11 @@ _LEVEL_FRAMES = 480  # a minute
 _FLAT_FRAMES = 6
 _RAIL_V = 150e-6  # no amplifier saturates nearer than this to a channel's level
 _PINNED_SHARE = 0.25
-_SETTLED_V = 40e-6
+_SETTLED_V = 25e-6
 _RECOVERY_FRAMES = 48
 _POP_CONTEXT = 40  # samples to each side, longer than a cycle of a brush
 _POP_RATIO = 2.5
+_POP_FRAMES = 4  # the least that its decay is given
 _MUSCLE_OVER_USUAL = 2.0
 _MUSCLE_SHARE = 1 / 3  # of the frame's own amplitude: less is the fast tail of a large burst
 
@@ -55,8 +56,9 @@ def grow(seeds: Array, allowed: Array) -> Array:
 
 
 def _level(values: Array) -> Array:
-    parts = np.array_split(values, max(len(values) // _LEVEL_FRAMES, 1))
-    return np.repeat([np.median(part) for part in parts], [len(part) for part in parts])
+    size = min(_LEVEL_FRAMES, len(values))
+    medians = np.median(values[: len(values) // size * size].reshape(-1, size), axis=1)
+    return medians.take(np.arange(len(values)) // size, mode="clip")
 
 
 def _lasting(runs: Array, frames: int) -> Array:
@@ -84,7 +86,7 @@ def _pops(samples: Array, steps: Array, least: float) -> Array:
     peaks = frames * FRAME + change(frames[:, None] * FRAME + np.arange(FRAME)).argmax(axis=1)
     around = change(peaks[:, None] + lags[np.abs(lags) > 2 * STEP]).max(axis=1)
     lone = frames[steps[frames] > _POP_RATIO * around]
-    return np.column_stack([lone, lone + 1])
+    return np.column_stack([lone, lone + _POP_FRAMES])
 
 
 def _muscle(fast: Array, spread: Array, settings: ArtifactSettings) -> Array:

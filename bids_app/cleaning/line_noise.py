@@ -56,7 +56,7 @@ def remove(loaded: Loaded, mains_hz: float | None, settings: MainsSettings) -> s
         return "none"
     spatial = settings.method == "auto" and len(loaded.eeg) >= MIN_CHANNELS_FOR_ZAPLINE
     margin = round(RATE_HZ / settings.width_hz) + 8
-    jobs = ((loaded.eeg, zapline if spatial else notch), (loaded.ecg, notch), (loaded.eog, notch))
+    jobs = ((loaded.eeg, zapline if spatial else notch), (loaded.eog, notch))
     for data, method in (job for job in jobs if len(job[0])):
         for stretch in loaded.stretches:
             part = data[:, stretch]

@@ -15,9 +15,10 @@ from bids_app.recording import Array
 _BASELINE_FRAMES = 81
 _SWING_FRAMES = 9
 _DENSE = 14  # channels from which a focal wave leaves most of them predictable
-_WIDESPREAD = 0.11  # the median channel's misfit over the largest swing
+_WIDESPREAD = 0.17  # the median channel's misfit over the largest swing
 _THIRD_SITE = 0.35  # on a sparse cap: the third largest swing over the largest
 _ROUGH = 0.55  # misfit over swing, in the upper quartile of the channels
+_FRINGE = 0.6  # of those limits, to which a movement once found is followed
 _NEAR_DEG = 25
 _LONE = 0.2  # the near neighbours' swing over the channel's own
 
@@ -43,10 +44,13 @@ def find_movement(means: Array, places: Array, settings: ArtifactSettings) -> tu
     misfit = _swing(misfit_matrix(places).astype(np.float32) @ waves)
     rough = np.quantile(misfit, 0.75, axis=0) > _ROUGH * np.quantile(apart, 0.75, axis=0)
     if len(placed) >= _DENSE:
-        wide = np.median(misfit, axis=0) > _WIDESPREAD * largest
+        breadth = np.median(misfit, axis=0) / _WIDESPREAD
     else:
-        wide = np.sort(apart, axis=0)[-3] > _THIRD_SITE * largest
-    scattered = grow(rough & wide & (largest > least), rough & wide & (largest > least / 2))
+        breadth = np.sort(apart, axis=0)[-3] / _THIRD_SITE
+    scattered = grow(
+        rough & (breadth > largest) & (largest > least),
+        rough & (breadth > _FRINGE * largest) & (largest > least / 2),
+    )
 
     live = waves[waves.std(axis=1) > 0.1 * np.median(waves.std(axis=1))]  # not the reference
     common = _swing(

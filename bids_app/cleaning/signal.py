@@ -57,7 +57,12 @@ def load(recording: Recording) -> Loaded:
     frames = Frames(*(np.zeros(shape, kind) for kind in (np.float32, np.float32, np.float16, bool)))
     offsets = np.full(len(picks), np.nan)
     cuts = np.round(np.array(recording.breaks) * recording.sfreq).astype(int)
+    stated = dict(zip(cuts.tolist(), recording.breaks, strict=True))
     gaps: list[list[int]] = []
+
+    def working(sample: int) -> int:
+        """Return the working sample at an edge, rounding a break as the stretches do."""
+        return round(stated.get(sample, sample / recording.sfreq) * RATE_HZ)
 
     seconds = np.clip(BLOCK_VALUES // (len(recording.channels) * recording.sfreq), 10, 120)
     step = int(seconds * RATE_HZ)
@@ -74,8 +79,7 @@ def load(recording: Recording) -> Loaded:
             if gap[low]:
                 _extend(gaps, first + low, first + high)
                 continue
-            begin = max(round((first + low) / recording.sfreq * RATE_HZ), start)
-            finish = min(round((first + high) / recording.sfreq * RATE_HZ), stop)
+            begin, finish = max(working(first + low), start), min(working(first + high), stop)
             if finish > begin:
                 data[:, begin:finish] = resampler(samples[:, low:high], first + low, begin, finish)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bids_app.recording import Array
 
-REACH_DEG = 40  # from T7 or T8: it takes in FC5/6, CP5/6, F7/8 and P7/8
+REACH_DEG = 43  # from T7 or T8: it takes in FC5/6, CP5/6, F7/8 and P7/8
 WIDTHS_DEG = (20, 35)  # standard deviations of the model fields
 MAX_NOISE_GAIN = 1.2
 _STRONGEST = 0.02  # share of the moments that shows a channel's own largest events

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from bids_app import dataset
+from bids_app.recording import Channel
+from bids_app.simulation.artifacts import make_artifact
+from bids_app.simulation.waveforms import delta_brush
+
+
+@pytest.mark.parametrize("channels", [2, 4, 9, 19, 64, ("Fp1-T7", "T7-O1", "Fp2-T8", "T8-O2")])
+def test_a_sound_recording_has_no_bad_channel_and_no_span(bench, channels):
+    cleaned = bench.clean(bench.simulated(channels=channels, age_weeks=27)[0])[0]
+    assert (cleaned.bad, len(cleaned.artifacts)) == ({}, 0)
+
+
+def test_each_kind_of_bad_channel_is_found(bench):
+    planted = {"C3": "flat", "F4": "noisy", "O1": "bridged", "T8": "outlying"}
+    recording, _, truth = bench.simulated(noise={"bad_channels": planted})
+    cleaned, outputs, _ = bench.clean(recording)
+    assert set(cleaned.bad) == set(truth.bad_channels)
+    assert [cleaned.bad[name] for name in ("C3", "F4", "O1")] == ["flat", "noisy", "bridged"]
+    assert cleaned.artifacts.empty
+    assert outputs["cleaning"].iloc[0][["n_channels", "n_bad_channels"]].tolist() == [19, 5]
+
+
+def test_a_channel_of_normal_size_that_follows_no_other_is_outlying(bench):
+    recording, data, _ = bench.simulated(channels=32)
+    data[3] = data[3, ::-1]
+    assert bench.clean(recording)[0].bad == {recording.eeg_names[3]: "outlying"}
+
+
+def test_a_noisy_minute_is_a_span_and_does_not_condemn_the_channel(bench, rng):
+    recording, data, _ = bench.simulated(duration_s=150)
+    data[4, 256 * 30 : 256 * 90] += rng.normal(0, 60e-6, 256 * 60)
+    cleaned, outputs, _ = bench.clean(recording)
+    assert cleaned.bad == {}
+    assert outputs["cleaning"].marked_share[0] == pytest.approx(0.4, abs=0.01)
+
+
+def test_a_temporal_channel_is_not_bad_for_being_active(bench, rng):
+    recording, data, _ = bench.simulated()
+    for time in np.arange(2, 58, 4):
+        delta_brush(256, rng, 400e-6).add_to(data, time, np.arange(20) == 2)
+    cleaned = bench.clean(recording)[0]
+    assert (recording.eeg_names[2], cleaned.bad, len(cleaned.artifacts)) == ("T7", {}, 0)
+
+
+def test_a_channel_that_keeps_popping_is_given_up_rather_than_the_recording(bench, rng):
+    recording, data, _ = bench.simulated(duration_s=300)
+    for time in np.arange(3, 295, 9):
+        make_artifact("pop", time, [5], 256, rng).add_to(data)
+    cleaned = bench.only(recording, channels={}, artifacts={})
+    assert (cleaned.bad, len(cleaned.artifacts)) == ({"C4": "intermittent"}, 0)
+    kept = bench.only(recording, channels={"max_focal_loss": 1}, artifacts={})
+    assert (kept.bad, len(kept.artifacts)) == ({}, 33)
+
+
+def test_a_flat_reference_is_a_good_channel_that_stays_zero(bench):
+    recording, data, _ = bench.simulated()
+    row = recording.eeg_names.index("Cz")
+    data[:19] -= data[row].copy()
+    data[recording.eeg_names.index("Fz")] = 0
+    cleaned, _, notes = bench.clean(recording)
+    assert (cleaned.bad, len(cleaned.artifacts)) == ({"Fz": "flat"}, 0)
+    assert np.abs(cleaned.data[row]).max() < 1e-12
+    assert any("Cz is flat and was taken for the recording reference" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("count", "flat", "bad"), [(129, "E129", {}), (128, "E65", {"E65": "flat"})]
+)
+def test_only_the_last_sensor_of_an_egi_net_is_its_reference(bench, rng, count, flat, bad):
+    names = [f"E{number + 1}" for number in range(count)]
+    data = rng.normal(0, 3e-6, (count, 256 * 12))
+    data[names.index(flat)] = 0
+    assert bench.clean(bench.recording(data, names=names))[0].bad == bad
+
+
+def test_the_datasets_mark_holds_and_too_few_neighbours_are_reported(bench, rng):
+    names = [Channel("C3", bad_reason="loose"), "C4", "T7"]
+    cleaned, _, notes = bench.clean(bench.recording(rng.normal(0, 3e-6, (3, 2560)), names=names))
+    assert cleaned.bad == {"C3": "loose"}
+    assert np.isnan(cleaned.interpolation[0]).all()
+    assert any("interpolate: C3" in note for note in notes)
+
+
+def test_the_real_recording_keeps_its_bursts_channels_and_components(bench, real_data):
+    everything = dataset.Selection((), (), (), {})
+    source = dataset.find_recordings(real_data / "neonatal-clinical", everything)[0]
+    cleaned, outputs, _ = bench.clean(dataset.read_recording(source, dataset.DatasetSettings()))
+    row = outputs["cleaning"].iloc[0]
+    assert cleaned.bad == {}
+    assert row.marked_share <= 0.15
+    assert (row.n_components, row.n_components_removed) == (18, 0)
