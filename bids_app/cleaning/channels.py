@@ -45,7 +45,7 @@ def find_bad(
         rows = np.flatnonzero(alive)[failed.mean(axis=1) > settings.bad_share]
         reasons[rows], alive[rows] = reason, False
 
-    condemn("missing", loaded.frames.missing[:, frames][alive].any(axis=2))
+    condemn("missing", loaded.frames.missing[:, frames][alive].max(axis=2))
     condemn("flat", deviation[alive] < settings.flat_uv * 1e-6)
     if alive.sum() > 1:
         fast = np.median(features.fast[:, frames][alive], axis=2)

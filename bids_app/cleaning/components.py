@@ -31,7 +31,7 @@ def score(found: ica.Decomposition, places: Array, beats: Array, eog: Array) -> 
     maps = found.patterns - np.median(found.patterns, axis=0)
     brow = places[:, 1] >= np.cos(np.radians(_BROW_DEG))
     left, right = ((maps[brow & (side * places[:, 0] > 0.05)] ** 2).sum(0) for side in (-1, 1))
-    both_sides = np.minimum(left, right) > 0.4 * np.maximum(left, right)
+    both_sides = np.minimum(left, right) > 0.2 * np.maximum(left, right)
     return pd.DataFrame(
         {
             "component": np.arange(1, len(sources) + 1),

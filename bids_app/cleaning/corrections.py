@@ -44,7 +44,7 @@ class Corrections:
 
     def check_spans(self, recording: Recording) -> None:
         """Refuse a span that starts after the end, which is most likely in the wrong unit."""
-        latest = max((span[0] for span in (*self.added, *self.removed)), default=0)
+        latest = max([0, *(span[0] for span in self.added), *(span[0] for span in self.removed)])
         if latest >= recording.duration_s:
             raise DataError(
                 f"{self.files['spans']}: a span starts at {latest:g} s, but {recording.path} ends "

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from bids_app.cleaning.features import STEP, Features
 from bids_app.cleaning.settings import ArtifactSettings
-from bids_app.cleaning.signal import FRAME, FRAME_S, RATE_HZ, Loaded
+from bids_app.cleaning.signal import FRAME, FRAME_S, Loaded
 from bids_app.dsp.runs import find_runs, lengths, merge_runs, to_mask
 from bids_app.recording import Array
 
@@ -19,7 +19,8 @@ _POP_CONTEXT = 40  # samples to each side, longer than a cycle of a brush
 _POP_RATIO = 2.5
 _POP_FRAMES = 4  # the least that its decay is given
 _MUSCLE_OVER_USUAL = 2.0
-_MUSCLE_SHARE = 1 / 3  # of the frame's own amplitude: less is the fast tail of a large burst
+# Frames, and the share of their RMS that must be fast. Less is a large burst's own spectrum.
+_MUSCLE_SHARES = ((2, 0.7), (5, 0.46))
 
 
 def find_faults(
@@ -90,8 +91,10 @@ def _pops(samples: Array, steps: Array, least: float) -> Array:
 
 
 def _muscle(fast: Array, spread: Array, settings: ArtifactSettings) -> Array:
-    size = round(RATE_HZ / 4 / FRAME)
-    power, whole = (ndimage.uniform_filter1d(values**2, size) for values in (fast, spread))
     limit = max(settings.muscle_uv * 1e-6, _MUSCLE_OVER_USUAL * float(np.median(fast)))
-    dominant = power > _MUSCLE_SHARE**2 * whole
-    return grow(dominant & (power > limit**2), dominant & (power > (0.7 * limit) ** 2))
+    seeds, allowed = np.zeros((2, len(fast)), bool)
+    for size, share in _MUSCLE_SHARES:
+        power, whole = (ndimage.uniform_filter1d(values**2, size) for values in (fast, spread))
+        seeds |= (power > limit**2) & (power > share**2 * whole)
+        allowed |= (power > (0.7 * limit) ** 2) & (power > (0.8 * share) ** 2 * whole)
+    return grow(seeds, allowed)

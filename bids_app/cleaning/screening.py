@@ -65,7 +65,7 @@ def screen(
                 moved, masks["movement"] = _movement(features, places, good, rules)
         masks["movement"] |= moved
         notes += _blind_spots(recording, places[good], rules)
-    rows = np.flatnonzero(good)
+    rows = np.flatnonzero(good).tolist()
     found = {
         kind: {names[row]: find_runs(mask[row]) * FRAME_S for row in rows}
         for kind, mask in masks.items()

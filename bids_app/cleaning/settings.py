@@ -60,7 +60,7 @@ class ArtifactSettings(Parameters):
     movement_uv: Positive = 180
     """Movement: a smaller swing, down to this, whose scalp pattern no cortical source gives."""
     muscle_uv: Positive = 7
-    """Muscle: RMS above 45 Hz, over a quarter of a second."""
+    """Muscle: RMS above 45 Hz, where that is much of the signal and twice its usual level."""
     pop_uv: Positive = 150
     """Electrode pop: a lone step of this size within 16 ms."""
     flat_uv: Positive = 1
@@ -127,7 +127,7 @@ class CleaningSettings(Parameters):
     """Its corner."""
     remove_offsets: bool = True
     """Without that high-pass, take each channel's median from each unbroken stretch."""
-    max_temporal_change: Probability = 0.03
+    max_temporal_change: Probability = 0.04
     """SSP and ICA together may change focal temporal activity by this share of its amplitude."""
     mains: MainsSettings = MainsSettings()
     channels: ChannelSettings = ChannelSettings()

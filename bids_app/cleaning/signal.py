@@ -70,7 +70,9 @@ def load(recording: Recording) -> Loaded:
         stop = min(start + step, total)
         first, last = np.clip(resampler.needs(start, stop), 0, recording.n_samples).tolist()
         samples, absent = _centred(recording.read(first, last), picks, offsets)
-        gap = absent[:count].all(axis=0) if absent is not None else np.zeros(last - first, bool)
+        gap = np.zeros(last - first, bool)
+        if absent is not None:
+            gap[:] = absent[:count].all(axis=0)
         edges = np.round(np.arange(start, stop, FRAME) * resampler.step).astype(int) - first
         end = round(stop * resampler.step) - first
         lost = None if absent is None else absent[:count, :end] & ~gap[:end]

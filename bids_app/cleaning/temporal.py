@@ -9,6 +9,8 @@ from bids_app.recording import Array
 REACH_DEG = 43  # from T7 or T8: it takes in FC5/6, CP5/6, F7/8 and P7/8
 WIDTHS_DEG = (20, 35)  # standard deviations of the model fields
 MAX_NOISE_GAIN = 1.2
+_ANTERIOR = 0.5  # fields from F7 and F8 forwards overlap the eyes', and would bar their removal
+_MIN_MOMENTS = 5
 _STRONGEST = 0.02  # share of the moments that shows a channel's own largest events
 
 
@@ -46,19 +48,21 @@ class Guard:
 def build_guard(places: Array, slow: Array, limit: float) -> Guard:
     """Guard a narrow and a wide field under each temporal electrode, and the infant's own.
 
-    Its own are the mean maps, in ``slow`` (channels × moments), of each temporal channel's
-    largest deflections, if they peak there.
+    Its own are the median maps, in ``slow`` (channels × moments), of each temporal channel's
+    largest deflections that peak there.
     """
     if not slow.size:
         return Guard(np.zeros((len(places), 0)), np.zeros(0, int), limit)
     slow = centred(slow - np.median(slow, axis=1, keepdims=True))
+    leader = np.abs(slow).argmax(axis=0)
     patterns, peaks = [], []
-    for row in np.flatnonzero(is_temporal(places)):
+    for row in np.flatnonzero(is_temporal(places) & (places[:, 1] < _ANTERIOR)):
         degrees = np.degrees(np.arccos(np.clip(places @ places[row], -1, 1)))
         own = [centred(np.exp(-0.5 * (degrees / width) ** 2)) for width in WIDTHS_DEG]
         strong = np.abs(slow[row]) >= np.quantile(np.abs(slow[row]), 1 - _STRONGEST)
-        seen = slow[:, strong] @ slow[row, strong]
-        own += [seen] if seen[row] > 0 and np.abs(seen).argmax() == row else []
+        strong &= leader == row
+        if strong.sum() >= _MIN_MOMENTS and slow[row, strong].all():
+            own.append(centred(np.median(slow[:, strong] / slow[row, strong], axis=1)))
         patterns += [pattern / pattern[row] for pattern in own]
         peaks += [row] * len(own)
     return Guard(np.reshape(patterns, (-1, len(places))).T, np.array(peaks, int), limit)

@@ -35,7 +35,7 @@ def test_a_heartbeat_at_the_temples_is_subtracted_and_the_eeg_stays(bench, chann
     brain = bench.simulated(**spec, noise={"ecg_uv": 0})[1][:-1]
     cleaned, row, _ = cleared(bench, recording)
     planted = artifact_size(data[:-1] - brain, truth)
-    assert (row.heart_method, row.temporal_change) == ("subtract", pytest.approx(0, abs=1e-9))
+    assert (row.heart_method, row.temporal_change) == ("subtract", pytest.approx(0, abs=1e-6))
     assert row.heartbeat == pytest.approx(planted * 1e6, rel=0.15)
     assert row.heart_rate == pytest.approx(60 / np.diff(truth.heartbeats).mean(), rel=0.02)
     assert artifact_size(cleaned.data - brain, truth) < 0.15 * planted

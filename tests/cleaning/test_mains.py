@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from mne_denoise.zapline import ZapLine
+from scipy.linalg import subspace_angles
 
 from bids_app.dsp.mains import remove_mains, zapline
 
@@ -33,12 +34,15 @@ def test_rows_left_out_stay_nan_and_an_average_reference_is_no_obstacle(rng):
     assert result[:-1].std() < 1
 
 
-def test_whole_components_give_the_librarys_zapline(rng):
-    line = hum(rng, 16, 250, 40)  # a period of 5 samples, so that both boxcars are the same
+def test_whole_components_take_the_patterns_and_the_line_that_the_library_takes(rng):
+    line = hum(rng, 16, 250, 40)
     data = line + rng.normal(size=line.shape)
-    expected = ZapLine(sfreq=250, line_freq=50, n_select=4, verbose="error").fit_transform(data)
-    difference = zapline(data, 250, 50, width_hz=0, n_components=4) - expected
-    assert difference[:, 10:-10].std() < 0.05
+    library = ZapLine(sfreq=250, line_freq=50, n_select=4, verbose="error").fit_transform(data)
+    taken = data - np.array([library, zapline(data, 250, 50, width_hz=0, n_components=4)])
+    assert subspace_angles(*np.linalg.svd(taken, full_matrices=False)[0][..., :4]).max() < 0.02
+    # Elsewhere they differ, since the library's boxcar is causal and ours is centred.
+    theirs, ours = np.fft.rfft(taken)[..., 1990:2010]
+    assert np.linalg.norm(ours - theirs) < 0.01 * np.linalg.norm(theirs)
 
 
 def test_an_electrode_with_most_of_the_mains_keeps_its_gamma_unlike_with_whole_components(rng):
