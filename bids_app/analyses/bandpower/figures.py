@@ -1,0 +1,271 @@
+"""The figures and short tables of the band-power analysis."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bids_app.analyses.bandpower.measure import UNSCORED
+from bids_app.analyses.bandpower.settings import BandpowerSettings
+from bids_app.analyses.cohort import IDENTITY, Cohort
+from bids_app.analyses.contract import Results
+from bids_app.analyses.targets import find_targets, homologous_pairs
+from bids_app.plotting.panel import Panel
+from bids_app.plotting.scalp import draw_head, flatten, scalp_map
+from bids_app.plotting.style import GREY, colour, new_figure
+from bids_app.recording import Cap
+from bids_app.stats.basic import family_means, slope
+
+MAX_ROWS = 6
+_CHANGE = "log10 power, after − before"
+
+
+def _span(counts: pd.Series) -> str:
+    low, high = int(counts.min()), int(counts.max())
+    return str(low) if low == high else f"{low}-{high}"
+
+
+def _grid(table: pd.DataFrame, row: str, height: float) -> tuple[Figure, list[tuple]]:
+    """Return a figure with a column per band, and each of its axes with its part of the table."""
+    labels, bands = table[row].unique()[:MAX_ROWS], table.band.unique()
+    figure, axes = new_figure(len(labels), len(bands), height=0.4 + height * len(labels))
+    cells = []
+    for (i, j), ax in np.ndenumerate(axes):
+        if i == 0:
+            ax.set_title(bands[j])
+        if j == 0:
+            ax.annotate(
+                labels[i],
+                (0, 0.5),
+                xycoords="axes fraction",
+                xytext=(-4, 0),
+                textcoords="offset points",
+                rotation=90,
+                ha="right",
+                va="center",
+            )
+        cells.append((ax, table[(table[row] == labels[i]) & (table.band == bands[j])]))
+    return figure, cells
+
+
+def _cut(table: pd.DataFrame, row: str) -> str:
+    count = table[row].nunique()
+    return f" The first {MAX_ROWS} of {count} rows are drawn." * (count > MAX_ROWS)
+
+
+def _maps(
+    title: str, caption: str, table: pd.DataFrame, row: str, cap: Cap, unit: str
+) -> Iterator[Panel]:
+    """Map ``effect``, with a dot where ``marked``. Channels without a place are listed."""
+    table = table.dropna(subset="effect")
+    if table.empty:
+        return
+    if not table.channel.isin(cap.names).any():
+        listed = table.pivot_table("effect", [row, "channel"], "band", sort=False).round(3)
+        note = f"{unit}. No channel has a place on the scalp, so there are no maps."
+        yield Panel(title, note, listed.rename_axis(columns=None).reset_index())
+        return
+    figure, cells = _grid(table, row, 1.45)
+    limit = float(table.effect.abs().max()) or 1.0
+    for ax, own in cells:
+        marked = list(own.channel[own.marked])
+        scale = scalp_map(
+            ax, cap, list(own.channel), own.effect, limits=(-limit, limit), marked=marked
+        )
+    figure.colorbar(scale, ax=[ax for ax, _ in cells], shrink=0.8).set_label(unit, fontsize=7)
+    yield Panel(title, caption + _cut(table, row), figure)
+
+
+def session_panels(results: Results, cap: Cap, settings: BandpowerSettings) -> Iterator[Panel]:
+    table, responders = results.outputs["bandpower"], results.outputs["bandpower_responders"]
+    yield from _maps(
+        "Change in band power",
+        f"The {settings.window_s:g} s after the stimulus against the {settings.window_s:g} s "
+        f"before, over {_span(table.n_trials)} trials; 0.3 is a doubling. White dots mark an "
+        f"increase at an uncorrected one-tailed p < {settings.responder_p:g}.",
+        table.assign(effect=table.delta_log_power, marked=table.p < settings.responder_p),
+        "condition",
+        cap,
+        _CHANGE,
+    )
+    verdicts = [{True: "yes", False: "no"}.get(x, "n/a") for x in responders.responder]
+    yield Panel(
+        "Responder rule",
+        f"A responder has, in at least {settings.responder_bands} bands, the largest increase on "
+        f"{', '.join(settings.responder_targets)} (or their stand-ins) at p < "
+        f"{settings.responder_p:g}. It is a research criterion and no test of hearing.",
+        pd.DataFrame(
+            {
+                "Condition": responders.condition,
+                "Trials": responders.n_trials,
+                "Bands that count": responders.bands.fillna("none").str.replace(",", ", "),
+                "Responder": verdicts,
+            }
+        ),
+    )
+
+
+def _lateralisation(table: pd.DataFrame, targets: Sequence[str], alpha: float) -> Iterator[Panel]:
+    on_target = table.left.str.split(",").map(lambda names: set(names) <= set(targets))
+    table = table[on_target & (table.term == "mean")]
+    if table.empty:
+        return
+    conditions, bands = table.condition.unique()[:MAX_ROWS], list(table.band.unique())
+    lefts = list(table.left.unique())
+    figure, axes = new_figure(1, len(conditions), height=3, sharey=True)
+    for ax, condition in zip(axes[0], conditions, strict=True):
+        for index, left in enumerate(lefts):
+            own = table[(table.condition == condition) & (table.left == left)]
+            x = own.band.map(bands.index) + 0.7 * (index - (len(lefts) - 1) / 2) / len(lefts)
+            right = table.right[table.left == left].iloc[0]
+            label = "mean of these" if "," in left else f"{right} − {left}"
+            ax.vlines(x, own.ci_low, own.ci_high, color=colour(index), label=label)
+            faces = np.where(own.p_fdr < alpha, colour(index), "white")
+            ax.scatter(x, own.effect, s=22, c=list(faces), edgecolors=colour(index), zorder=3)
+        ax.axhline(0, color=GREY, linewidth=0.6)
+        ax.set_title(condition)
+        ax.set_xticks(range(len(bands)), bands, rotation=30, ha="right")
+    axes[0, 0].set_ylabel("right − left (log10)")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
+    caption = (
+        "The change in power on the right minus that on the left, with 95 % intervals. Filled: "
+        f"FDR-corrected p < {alpha:g}. n = {_span(table.n)}.{_cut(table, 'condition')}"
+    )
+    yield Panel("Lateralisation", caption, figure)
+
+
+def _against_age(title: str, caption: str, points: pd.DataFrame, unit: str) -> Iterator[Panel]:
+    """Draw each family's mean ``delta_log_power`` against its mean age."""
+    points = points.dropna(subset=["age_weeks", "delta_log_power"])
+    if points.age_weeks.nunique() < 2:
+        return
+    conditions, bands = sorted(points.condition.unique())[:MAX_ROWS], points.band.unique()
+    means = family_means(points, ["condition", "band"], ["age_weeks", "delta_log_power"])
+    figure, axes = new_figure(1, len(bands), height=2.7, sharex=True, sharey=True)
+    for ax, band in zip(axes[0], bands, strict=True):
+        ax.axhline(0, color=GREY, linewidth=0.6)
+        for index, condition in enumerate(conditions):
+            own = means[(means.condition == condition) & (means.band == band)]
+            x, y = own.age_weeks, own.delta_log_power
+            ax.plot(x, y, "os^vDP"[index], color=colour(index), markersize=2.5, label=condition)
+            ends, rise = np.array([x.min(), x.max()]), slope(x, y)["effect"]
+            ax.plot(ends, y.mean() + rise * (ends - x.mean()), color=colour(index))
+        ax.set_title(band)
+    axes[0, 0].set_ylabel(unit)
+    figure.supxlabel("postmenstrual age (weeks)", fontsize=9)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
+    count = f" One point per family (n = {means.family.nunique()}), with least-squares lines."
+    yield Panel(title, caption + count + _cut(points, "condition"), figure)
+
+
+def _age_panels(cohort: Cohort, targets: Sequence[str]) -> Iterator[Panel]:
+    table = cohort.table("bandpower")
+    keys = [*IDENTITY, "condition", "band"]
+    wide = table[table.channel.isin(targets)].dropna(subset="age_weeks")
+    wide = wide.pivot_table("delta_log_power", keys, "channel", sort=False)
+    if wide.empty:
+        return
+    yield from _against_age(
+        "Change in power against age",
+        f"Mean over {', '.join(wide.columns)}.",
+        wide.mean(axis=1).rename("delta_log_power").reset_index(),
+        _CHANGE,
+    )
+    if pairs := homologous_pairs(list(wide.columns), cohort.cap):
+        sides = pd.concat([wide[right] - wide[left] for left, right in pairs], axis=1)
+        yield from _against_age(
+            "Lateralisation against age",
+            f"Mean of {', '.join(f'{right} − {left}' for left, right in pairs)}; a falling line "
+            "is a shift to the left.",
+            sides.mean(axis=1).rename("delta_log_power").reset_index(),
+            "right − left (log10)",
+        )
+
+
+def _model_panels(table: pd.DataFrame, cap: Cap, alpha: float) -> Iterator[Panel]:
+    table = table.assign(name=(table.term + ": " + table.level).fillna(table.term))
+    scopes = {
+        "targets": "on the targets",
+        "hemisphere": "× hemisphere (right − left)",
+        "electrode": "× electrode (F)",
+    }
+    summary = table[table.scope.isin(list(scopes))]
+    value = summary.effect.where(summary.scope != "electrode", summary.statistic)
+    cells = value.map("{:.2g}".format) + np.where(summary.p_fdr < alpha, " *", "")
+    listed = summary.assign(
+        Condition=summary.condition, Term=summary.name, Where=summary.scope.map(scopes), cell=cells
+    ).pivot_table("cell", ["Condition", "Term", "Where"], "band", aggfunc="first", sort=False)
+    yield Panel(
+        "Linear model",
+        "Estimates in log10 power (per week for age, per trial for trials), or F for a difference "
+        f"between electrodes. * FDR-corrected p < {alpha:g}. n = {_span(summary.n)}.",
+        listed.rename_axis(columns=None).reset_index(),
+    )
+    states = table[(table.scope == "channel") & (table.term == "state")]
+    states = states[~states.level.astype(str).str.contains(UNSCORED)]
+    for level, own in states.groupby("level"):
+        yield from _maps(
+            f"Effect of state: {level}",
+            "The difference between states in the change in power, from the linear model. White "
+            f"dots: FDR-corrected p < {alpha:g}. n = {_span(own.n)}.",
+            own.assign(marked=own.p_fdr < alpha),
+            "condition",
+            cap,
+            "difference (log10)",
+        )
+
+
+def _clusters(table: pd.DataFrame, cap: Cap) -> Iterator[Panel]:
+    table = table[table.channel.isin(cap.names)]
+    if table.empty:
+        return
+    figure, cells = _grid(table, "condition", 1.55)
+    for ax, own in cells:
+        points = flatten(cap, list(own.channel))
+        ax.scatter(*points.T, s=60, c=[colour(n - 1) for n in own.cluster], alpha=0.55, lw=0)
+        for (x, y), number in zip(points, own.cluster, strict=True):
+            ax.text(x, y, str(number), ha="center", va="center", fontsize=5.5, in_layout=False)
+        draw_head(ax, cap)
+    caption = (
+        "Electrodes with one number change in power together from trial to trial; cluster 1 "
+        f"explains the most variance. The clusters are not tested. n = {_span(table.n)}."
+    )
+    yield Panel("Clusters of electrodes", caption + _cut(table, "condition"), figure)
+
+
+def group_panels(results: Results, cohort: Cohort, settings: BandpowerSettings) -> Iterator[Panel]:
+    outputs, cap, alpha = results.outputs, cohort.cap, settings.group.alpha
+
+    def tested(title: str, text: str, table: pd.DataFrame, row: str, unit: str) -> Iterator[Panel]:
+        if not table.empty:
+            caption = f"{text} White dots: FDR-corrected p < {alpha:g}. n = {_span(table.n)}."
+            marked = table.assign(marked=table.p_fdr < alpha)
+            yield from _maps(title, caption, marked, row, cap, unit)
+
+    main = outputs["bandpower_stats"]
+    text = "The mean change after the stimulus; 0.3 is a doubling. One-tailed paired t-tests."
+    yield from tested("Change in band power", text, main, "condition", _CHANGE)
+    if "bandpower_contrasts" in outputs:
+        table = outputs["bandpower_contrasts"].query("test == 'paired'")
+        difference = "The first condition's change minus the second's. Two-tailed paired t-tests."
+        yield from tested("Contrasts", difference, table, "contrast", "difference (log10)")
+    if not (counts := outputs["bandpower_responder_counts"]).empty:
+        headings = ["Condition", "Age (weeks)", "Sessions", "Responders", "Share"]
+        listed = counts.round(2).set_axis(headings, axis=1)
+        yield Panel("Responders", "Sessions that meet the responder rule.", listed)
+    targets = find_targets(settings.targets, list(main.channel.unique()), cap).names
+    if "bandpower_lateralisation" in outputs:
+        yield from _lateralisation(outputs["bandpower_lateralisation"], targets, alpha)
+    yield from _age_panels(cohort, targets)
+    if "bandpower_age" in outputs:
+        table, slopes = outputs["bandpower_age"], "The slope of the change in power on age."
+        yield from tested("Effect of age", slopes, table, "condition", "log10 per week")
+        by_condition = outputs["bandpower_age_groups"].groupby("condition")
+        for condition, own in list(by_condition)[:MAX_ROWS]:
+            table = own.assign(age_group=own.age_group + " weeks")
+            yield from tested(f"Age groups: {condition}", text, table, "age_group", _CHANGE)
+    if "bandpower_model" in outputs:
+        yield from _model_panels(outputs["bandpower_model"], cap, alpha)
+    if "bandpower_clusters" in outputs:
+        yield from _clusters(outputs["bandpower_clusters"], cap)

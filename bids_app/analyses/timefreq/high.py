@@ -1,0 +1,161 @@
+"""The high range of one session: power, inter-trial coherence and the gamma check."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_app.analyses.session import Session
+from bids_app.analyses.timefreq.gamma import GammaCheck, Oscillation, gamma_row
+from bids_app.analyses.timefreq.settings import TimefreqSettings, within
+from bids_app.analyses.timefreq.transform import Transform, centred, per_trial
+from bids_app.dsp.filters import band_pass
+from bids_app.dsp.mains import remove_mains
+from bids_app.dsp.resample import Resampler
+from bids_app.dsp.spectrum import periodogram
+from bids_app.errors import Skipped
+from bids_app.recording import Array
+
+EXAMPLE_FROM_HZ = 16.0
+_SAMPLES_PER_CYCLE = 3
+_FLOOR = 1e-20  # µV², for a channel that is left out
+
+
+def _epochs(
+    session: Session,
+    trials: pd.DataFrame,
+    targets: Sequence[str],
+    transform: Transform,
+    settings: TimefreqSettings,
+) -> Iterator[tuple[int, Array, Array]]:
+    """Yield each trial's label, its targets free of mains at the maps' rate, and the usable ones."""
+    rows = [session.names.index(name) for name in targets]
+    for run, own in trials.groupby("run"):
+        clean = session.runs[run]
+        resample = Resampler(clean.source.sfreq, transform.sfreq)
+        for epoch in session.epochs(
+            own, transform.cut_s, reference=settings.reference, native=True
+        ):
+            data, usable = centred(remove_mains(epoch.data, epoch.sfreq, clean.mains_hz)[rows])
+            yield epoch.index, resample(data, 0, 0, transform.n_samples), usable
+
+
+class _Sums:
+    """What is added up over the trials of each condition, on each channel."""
+
+    def __init__(self, conditions: int, channels: int) -> None:
+        self.counts = np.zeros((conditions, channels), int)
+        self._sums: dict[str, Array] = {}
+
+    def add(self, condition: int, usable: Array, **values: Array) -> None:
+        self.counts[condition] += usable
+        for name, value in values.items():
+            if name not in self._sums:
+                self._sums[name] = np.zeros((len(self.counts), *value.shape), value.dtype)
+            self._sums[name][condition, usable] += value[usable]
+
+    def means(self, min_trials: int) -> dict[str, Array]:
+        return {name: per_trial(sums, self.counts, min_trials) for name, sums in self._sums.items()}
+
+
+def _maps(means: dict[str, Array], counts: Array, transform: Transform) -> dict[str, Array]:
+    n = np.maximum(counts, 2)[..., None, None].astype(np.float32)
+    variance = np.maximum(means["squares"] - means["logs"] ** 2, 0) * n / (n - 1)
+    return {
+        "frequency": transform.freqs,
+        "time": transform.times,
+        "n_trials": counts,
+        "power_change": 10 * np.log10(means["shares"] / transform.baseline_mean(means["shares"])),
+        "log_power_change": means["logs"],
+        "log_power_sd": np.sqrt(variance),
+        "coherence": np.abs(means["phases"]),
+        "phase": np.angle(means["phases"], deg=True),
+    }
+
+
+def _gamma_table(
+    found: dict[tuple[int, int], list[tuple[int, Oscillation]]],
+    counts: Array,
+    labels: dict[str, Array],
+    min_trials: int,
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"condition": labels["condition"][i], "channel": labels["channel"][j]}
+        | gamma_row(found[i, j], count)
+        for (i, j), count in np.ndenumerate(counts)
+        if count >= min_trials
+    )
+
+
+def _examples(
+    best: dict[int, tuple[Oscillation, Array]], conditions: int, transform: Transform, shown: Array
+) -> dict[str, Array]:
+    """Return the clearest oscillation of each condition, without the slow waves under it."""
+    traces = np.full((conditions, shown.sum()), np.nan, np.float32)
+    channels, spans = np.full(conditions, -1), np.full((conditions, 2), np.nan)
+    for index, (one, trace) in best.items():
+        band = (min(EXAMPLE_FROM_HZ, one.frequency / 1.5), transform.freqs[-1])
+        traces[index] = band_pass(trace, transform.sfreq, band)[shown]
+        channels[index], spans[index] = one.channel, one.span_s
+    return {"example": traces, "example_channel": channels, "example_span": spans}
+
+
+def high_outputs(
+    session: Session, trials: pd.DataFrame, targets: Sequence[str], settings: TimefreqSettings
+) -> tuple[dict[str, Any], list[str]]:
+    """Return ``timefreq_high`` and the outputs of the gamma check, and notes."""
+    high, rate = settings.high, settings.map_rate_hz
+    sfreq = rate * np.ceil(_SAMPLES_PER_CYCLE * high.band_hz[1] / rate)
+    transform = Transform(high, settings, sfreq, session.bandwidth_hz)
+    coherent = transform.freqs <= high.coherence_up_to_hz
+    times = transform.cut_s[0] + np.arange(transform.n_samples) / sfreq
+    zero = round(-transform.cut_s[0] * sfreq)
+    half = round(min(-high.window_s[0], high.window_s[1]) * sfreq)
+    try:
+        checks = [GammaCheck(transform, run.mains_hz, settings.gamma) for run in session.runs]
+        notes = []
+    except Skipped as reason:
+        checks, notes = [], [str(reason)]
+
+    conditions = sorted(trials.condition.unique())
+    sums = _Sums(len(conditions), len(targets))
+    found: dict[tuple[int, int], list[tuple[int, Oscillation]]] = defaultdict(list)
+    best: dict[int, tuple[Oscillation, Array]] = {}
+    for label, data, usable in _epochs(session, trials, targets, transform, settings):
+        index = conditions.index(trials.condition[label])
+        values = np.ascontiguousarray(transform(data))
+        power = values.real**2 + values.imag**2 + _FLOOR
+        logs = 10 * np.log10(power)
+        logs -= transform.baseline_mean(logs)
+        terms = {
+            "shares": power / power.mean(axis=-1, keepdims=True),
+            "logs": logs,
+            "squares": logs**2,
+            "phases": values[:, coherent] / np.sqrt(power[:, coherent]),
+        }
+        if checks:
+            sides = data[:, zero - half : zero + half].reshape(len(data), 2, half)
+            fine, terms["spectra"] = periodogram(sides, sfreq)
+            for one in checks[trials.run[label]](data, power):
+                found[index, one.channel].append((label, one))
+                if one.after and (index not in best or one.height_db > best[index][0].height_db):
+                    best[index] = (one, data[one.channel])
+        sums.add(index, usable, **terms)
+
+    means = sums.means(settings.min_trials)
+    labels = {"condition": np.array(conditions), "channel": np.array(targets)}
+    maps = _maps(means, sums.counts, transform) | {"coherence_frequency": transform.freqs[coherent]}
+    outputs: dict[str, Any] = {"timefreq_high": labels | maps}
+    if checks:
+        shown, kept = within(times, (0, high.window_s[1])), within(fine, (1, transform.freqs[-1]))
+        outputs["timefreq_gamma"] = _gamma_table(found, sums.counts, labels, settings.min_trials)
+        outputs["timefreq_spectra"] = labels | {
+            "frequency": fine[kept],
+            "before": means["spectra"][:, :, 0, kept].astype(np.float32),
+            "after": means["spectra"][:, :, 1, kept].astype(np.float32),
+            "time": times[shown],
+            **_examples(best, len(conditions), transform, shown),
+        }
+    return outputs, notes
