@@ -42,6 +42,14 @@ def _second_half(correlations: Array, members: Array) -> Array:
     return members[fit[:, 1] > fit[:, 0]]
 
 
+def complete_variables(correlations: Array) -> Array:
+    """Return the indices left once the variables with most missing correlations are dropped."""
+    kept = np.arange(len(correlations))
+    while (gaps := np.isnan(correlations[np.ix_(kept, kept)]).sum(axis=0)).any():
+        kept = np.delete(kept, gaps.argmax())
+    return kept
+
+
 def cluster_variables(correlations: Array, max_eigenvalue: float = 1.0) -> VariableClusters:
     """Split the cluster with the largest second eigenvalue until none is above the limit.
 

@@ -8,7 +8,7 @@ from bids_app.analyses.bandpower.settings import BandpowerSettings
 from bids_app.analyses.cohort import Cohort
 from bids_app.recording import Array
 from bids_app.stats.basic import family_mean_arrays
-from bids_app.stats.varclus import cluster_variables
+from bids_app.stats.varclus import cluster_variables, complete_variables
 
 MIN_ELECTRODES = 4
 
@@ -18,14 +18,6 @@ def _correlations(trials: Array, min_trials: int) -> Array:
     bands = np.moveaxis(trials, 2, 0)
     matrices = [pd.DataFrame(band).corr(min_periods=min_trials) for band in bands]
     return np.array(matrices, np.float32)
-
-
-def _complete(correlations: Array) -> Array:
-    """Return the channels left once those never recorded with all the others are dropped."""
-    kept = np.arange(len(correlations))
-    while (gaps := np.isnan(correlations[np.ix_(kept, kept)]).sum(axis=0)).any():
-        kept = np.delete(kept, gaps.argmax())
-    return kept
 
 
 def electrode_clusters(
@@ -42,7 +34,7 @@ def electrode_clusters(
         counts = np.isfinite(families).sum(axis=0)
         means = np.nansum(families, axis=0) / np.where(counts, counts, np.nan)
         for band, matrix, count in zip(changes.bands, means, counts, strict=True):
-            kept = _complete(matrix)
+            kept = complete_variables(matrix)
             if kept.size < MIN_ELECTRODES:
                 continue
             limit = settings.group.cluster_max_eigenvalue

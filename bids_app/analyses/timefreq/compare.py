@@ -236,7 +236,7 @@ def _limits(outputs: Mapping[str, Arrays], alpha: float) -> Iterator[str]:
             elif 0.5**flips >= alpha:
                 powerless.append(name)
     if untested:
-        yield f"A test needs {MIN_UNITS} unrelated infants, so there is none of {', '.join(untested)}."
+        yield f"Not tested, for want of {MIN_UNITS} unrelated infants: {', '.join(untested)}."
     if powerless:
         yield (
             f"With so few infants no sign flip reaches p < {alpha:g}, so an empty map says nothing "

@@ -30,7 +30,7 @@ def _epochs(
     transform: Transform,
     settings: TimefreqSettings,
 ) -> Iterator[tuple[int, Array, Array]]:
-    """Yield each trial's label, its targets free of mains at the maps' rate, and the usable ones."""
+    """Yield each trial's label, its targets without mains at one rate, and which are usable."""
     rows = [session.names.index(name) for name in targets]
     for run, own in trials.groupby("run"):
         clean = session.runs[run]

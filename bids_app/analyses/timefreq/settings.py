@@ -99,7 +99,7 @@ class GammaSettings(Parameters):
     peak_db: Positive = 6.0
     """Height of the peak above the power law of the window's spectrum."""
     moment_db: Positive = 12.0
-    """Its height above the rest of the band at its strongest moment, which broadband bursts lack."""
+    """Its height above the rest of the band at its strongest moment, against broadband bursts."""
     min_cycles: float = Field(3.0, ge=2.5)
     """Cycles for which it stays above half its amplitude. A lone spike measures 2.25."""
 
@@ -114,7 +114,7 @@ class GroupSettings(Parameters):
     alpha: Probability = 0.05
     """Corrected p under which a point of a map is significant."""
     tested: Literal["log_change", "as_mapped"] = "log_change"
-    """The change in logarithms, or each infant's map as it is, which is biased without a response."""
+    """The change in logarithms, or each infant's map as it is, which is biased."""
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"tested": "as_mapped"}}
 
