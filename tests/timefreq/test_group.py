@@ -1,0 +1,152 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bids_app import analyses, memory
+from bids_app.analyses.timefreq.maps import flip_test
+from bids_app.analyses.timefreq.settings import TimefreqSettings
+from bids_app.recording import Infant
+from validation.spectral import recording_of, uncleaned
+
+SMALL = {
+    "reference": "recorded",
+    "low": {"band_hz": (8, 40), "step_hz": 4, "window_s": (-2, 2.5)},
+    "high": {"band_hz": (12, 60), "step_hz": 4},
+}
+SETTINGS = TimefreqSettings(**SMALL)
+
+
+def member(index, names=("T7", "T8"), conditions=("click", "voice"), **fields):
+    """An infant with locked 36 Hz after each click on the last channel."""
+    volts = np.random.default_rng(index).normal(0, 1e-6, (len(names), 66 * 256))
+    stimuli = [(4 + 5 * i, conditions[i % len(conditions)]) for i in range(12)]
+    for onset in [onset for onset, condition in stimuli if condition == "click"]:
+        volts[-1, onset * 256 + 64 :][:256] += 2e-6 * np.sin(np.pi * 72 * np.arange(256) / 256)
+    infant = Infant(f"{index:02}", 30.5 + 0.6 * index)
+    session = uncleaned(recording_of(volts, names, stimuli, infant=infant, **fields))
+    return infant, session.cap, memory.measure(session, "timefreq", SETTINGS)
+
+
+@pytest.fixture(scope="module")
+def members():
+    return [member(index) for index in range(12)]
+
+
+@pytest.fixture(scope="module")
+def outputs(members):
+    return compare(members).outputs
+
+
+def compare(members, **group):
+    settings = TimefreqSettings(**SMALL, group=group)
+    return memory.compare(memory.cohort_of(members), "timefreq", settings)
+
+
+def stacked(members, key, name):
+    return np.array([results.outputs[key][name] for _, _, results in members], float)
+
+
+def test_low_maps_are_scipys_t_tests_of_log_magnitude_less_its_baseline(members, outputs):
+    logs = np.log1p(stacked(members, "timefreq_low", "percent_change") / 100)
+    logs -= logs[..., :17].mean(axis=-1, keepdims=True)
+    found, expected = outputs["timefreq_low_stats"], stats.ttest_1samp(logs, 0).pvalue
+    np.testing.assert_allclose(found["p"], expected, atol=1e-4)
+    np.testing.assert_allclose(found["effect"], 100 * np.expm1(logs.mean(axis=0)), atol=1e-3)
+    adjusted = stats.false_discovery_control(expected[0], axis=None)
+    np.testing.assert_allclose(found["p_fdr"][0].ravel(), adjusted, atol=1e-4)
+    paired = stats.ttest_rel(logs[:, 0], logs[:, 1]).statistic
+    np.testing.assert_allclose(outputs["timefreq_contrast_stats"]["statistic"][0], paired, atol=1e-3)
+
+
+def test_the_papers_preset_tests_percent_change_and_warns(members):
+    results = compare(members, tested="as_mapped")
+    expected = stacked(members, "timefreq_low", "percent_change").mean(axis=0)
+    np.testing.assert_allclose(results.outputs["timefreq_low_stats"]["effect"], expected, atol=1e-3)
+    assert any("too small" in note for note in results.notes)
+
+
+@pytest.mark.parametrize("tail", ["two-sided", "greater"])
+def test_sign_flips_give_scipys_exact_p(tail):
+    values = np.random.default_rng(0).normal(0.5, 1, (7, 5))
+    expected = stats.permutation_test(
+        (values,), np.mean, permutation_type="samples", alternative=tail
+    )
+    found = flip_test(list(values), 2000, np.random.default_rng(0), tail)
+    np.testing.assert_allclose(found["p"], expected.pvalue)
+
+
+@pytest.mark.parametrize("kind", ["low", "contrast", "high", "coherence"])
+def test_the_response_is_found_where_it_was_planted(outputs, kind):
+    table = outputs["timefreq_stats"]
+    table = table[table["map"] == kind]
+    top = table.loc[table.share_above.idxmax()]
+    assert (top.label[:5], top.channel, top.frequency) == ("click", "T8", 36)
+    assert 0.25 <= top.time <= 1.25 and top.p_fdr < 0.05
+    assert table.share_above.drop(top.name).max() < 0.02
+
+
+def test_phase_consistency_is_zero_by_chance_where_coherence_is_not(outputs):
+    maps = outputs["timefreq_coherence_stats"]
+    assert maps["effect"][1].mean() == pytest.approx(0, abs=0.005)
+    assert maps["coherence"][1].mean() == pytest.approx(0.886 / np.sqrt(6), abs=0.015)
+    assert maps["coherence_pooled_trials"][1].mean() == pytest.approx(0.886 / np.sqrt(72), abs=0.01)
+
+
+def test_the_pooled_test_is_the_t_test_of_all_trials(members, outputs):
+    means, sd = (stacked(members, "timefreq_high", f"log_power_{x}") for x in ("change", "sd"))
+    pattern = stats.zscore(np.arange(6), ddof=1)
+    trials = np.concatenate([means + sd * z for z in pattern])[:, 0, :, -13:]
+    expected = stats.false_discovery_control(stats.ttest_1samp(trials, 0).pvalue, axis=None)
+    found = outputs["timefreq_high_stats"]["p_fdr_pooled_trials"][0]
+    np.testing.assert_allclose(found.ravel(), expected, atol=1e-4)
+
+
+def test_age_groups_start_lower_and_small_ones_are_flagged(members, outputs):
+    maps = outputs["timefreq_age_stats"]
+    assert list(maps["age_group"][:3]) == ["30-32", "33-34", "35-38"] and maps["frequency"][0] == 3
+    assert list(maps["n"][:3].max(axis=(1, 2, 3))) == [5, 3, 4]
+    assert any("click (30-32 weeks, n = 5)" in note for note in compare(members).notes)
+
+
+def test_copies_as_twins_and_sessions_add_no_evidence(members, outputs):
+    crowd = [
+        (Infant(f"{i:02}{twin}", infant.age_weeks, None, f"f{i:02}"), cap, results)
+        for i, (infant, cap, results) in enumerate(members)
+        for twin in "aab"
+    ]
+    copied = compare(crowd).outputs
+    for key in ("timefreq_low_stats", "timefreq_high_stats", "timefreq_gamma_stats"):
+        np.testing.assert_allclose(copied[key]["p"], outputs[key]["p"], atol=1e-4)
+
+
+def test_caps_conditions_and_bandwidths_may_differ(members):
+    odd = member(12, ("CP6", "T8"), ("click",), lowpass_hz=30)
+    maps = compare([*members, odd]).outputs["timefreq_low_stats"]
+    assert list(maps["channel"]) == ["T7", "T8", "CP6"]
+    assert maps["n"][:, :, 0, 0].tolist() == [[12, 13, 1], [12, 12, 0]]
+    assert maps["n"][0, :, -1, 0].tolist() == [12, 12, 0]
+
+
+def test_the_low_range_needs_no_more_memory_for_more_infants(members):
+    _, cap, results = members[0]
+    low = type(results)({"timefreq_low": results.outputs["timefreq_low"]})
+
+    def peak(count):
+        cohort = memory.cohort_of([(Infant(f"{i}"), cap, low) for i in range(count)])
+        tracemalloc.start()
+        memory.compare(cohort, "timefreq", SETTINGS)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(100) < 1.5 * peak(10)
+
+
+@pytest.mark.parametrize("count", [1, 12])
+def test_panels_are_drawn_for_one_infant_or_many(members, count):
+    cohort = memory.cohort_of(members[:count])
+    results = memory.compare(cohort, "timefreq", SETTINGS)
+    assert len(list(analyses.load("timefreq").group_panels(results, cohort, SETTINGS))) == 8
+    assert any("Not tested" in note for note in results.notes) == (count == 1)

@@ -1,0 +1,154 @@
+import numpy as np
+import pytest
+from mne.time_frequency import tfr_array_morlet
+from pydantic import ValidationError
+
+from bids_app import analyses, memory
+from bids_app.analyses.timefreq.settings import TimefreqSettings
+from bids_app.errors import Skipped
+from bids_app.recording import spans
+from validation.spectral import recording_of, uncleaned
+
+NAMES = ("T7", "T8")
+ONSETS = 5 + 10 * np.arange(8)
+CLICKS = [(onset, "click") for onset in ONSETS]
+
+
+def noise(sfreq=256, rows=2):
+    return np.random.default_rng(0).normal(0, 1e-6, (rows, 85 * sfreq))
+
+
+def since_stimulus(sfreq=256):
+    return (np.arange(85 * sfreq) / sfreq - 2) % 10 - 3
+
+
+def run(volts, stimuli=CLICKS, settings=None, names=NAMES, **fields):
+    session = uncleaned(recording_of(volts, names, stimuli, **fields))
+    settings = TimefreqSettings(**{"reference": "recorded"} | (settings or {}))
+    return memory.measure(session, "timefreq", settings)
+
+
+def at(maps, name, hz, seconds, axis="frequency"):
+    return maps[name][0, 1, list(maps[axis]).index(hz), list(maps["time"]).index(seconds)]
+
+
+@pytest.mark.parametrize("sfreq", [256, 500, 1024])
+def test_a_tone_that_doubles_gives_its_change_phase_and_timing_at_any_rate(sfreq):
+    t = since_stimulus(sfreq)
+    volts = noise(sfreq) * 1e-3 + 1e-5 * np.cos(2 * np.pi * 20 * t + 1) * (1.5 + np.sign(t - 0.5) / 2)
+    outputs = run(volts, sfreq=sfreq).outputs
+    low, high = outputs["timefreq_low"], outputs["timefreq_high"]
+    assert (low["time"][[0, -1]] == [-1.5, 5.5]).all() and len(low["frequency"]) == 45
+    assert at(low, "percent_change", 20, 1.5) == pytest.approx(100, abs=0.1)
+    assert at(low, "percent_change", 20, 0.5) == pytest.approx(50, abs=0.5)
+    for name in ("power_change", "log_power_change"):
+        assert at(high, name, 20, 1.5) == pytest.approx(6.02, abs=0.01)
+        assert at(high, name, 20, 0.5) == pytest.approx(3.52, abs=0.03)
+    assert at(high, "coherence", 20, 1.5, "coherence_frequency") == pytest.approx(1, abs=1e-4)
+    assert at(high, "phase", 20, 1.5, "coherence_frequency") == pytest.approx(57.3, abs=0.2)
+    spectra = outputs["timefreq_spectra"]
+    assert spectra["before"][0, 1].sum() * 0.5 == pytest.approx(50, rel=0.01)
+
+
+def test_the_maps_equal_those_made_from_mnes_wavelets_on_the_whole_recording():
+    volts, settings = noise(), TimefreqSettings()
+    outputs = run(volts).outputs
+
+    def epochs(own, maps):
+        freqs = maps["frequency"][maps["frequency"] <= 40]
+        values = tfr_array_morlet(volts[None, :1], 256, freqs, own.cycles_at(freqs), decim=16)[0, 0]
+        cuts = np.round((ONSETS[:, None] + maps["time"]) * 16).astype(int)
+        return values[:, cuts].swapaxes(0, 1), (maps["time"] >= -1.5) & (maps["time"] <= -0.5)
+
+    values, baseline = epochs(settings.low, low := outputs["timefreq_low"])
+    mean = np.abs(values).mean(axis=0)
+    expected = 100 * (mean / mean[:, baseline].mean(axis=1, keepdims=True) - 1)
+    np.testing.assert_allclose(low["percent_change"][0, 0, :40], expected, atol=0.05)
+
+    values, baseline = epochs(settings.high, high := outputs["timefreq_high"])
+    power, count = np.abs(values) ** 2, values.shape[1]
+    mean = (power / power.mean(axis=2, keepdims=True)).mean(axis=0)
+    expected = 10 * np.log10(mean / mean[:, baseline].mean(axis=1, keepdims=True))
+    np.testing.assert_allclose(high["power_change"][0, 0, :count], expected, atol=0.02)
+    logs = 10 * np.log10(power)
+    logs -= logs[..., baseline].mean(axis=2, keepdims=True)
+    np.testing.assert_allclose(high["log_power_sd"][0, 0, :count], logs.std(0, ddof=1), atol=0.1)
+    coherence = np.abs((values / np.abs(values)).mean(axis=0))
+    np.testing.assert_allclose(high["coherence"][0, 0], coherence, atol=0.01)
+
+
+def test_a_large_delta_response_stays_out_of_the_baseline():
+    t = since_stimulus()
+    volts = noise() * 1e-3 + 5e-6 * np.cos(2 * np.pi * t) - 1e-4 * np.exp(-((t - 0.6) ** 2) / 0.045)
+    low = run(volts, settings={"ranges": ["low"]}).outputs["timefreq_low"]
+    assert abs(at(low, "percent_change", 1, -0.5)) < 0.05 * at(low, "percent_change", 1, 0.5)
+
+
+def burst(kind):
+    t, rng = since_stimulus(), np.random.default_rng(1)
+    return {
+        "gamma": 4e-6 * np.sin(2 * np.pi * 36 * t) * (np.abs(t - 0.8) < 0.25),
+        "two cycles": 2e-5 * np.sin(2 * np.pi * 36 * t) * (np.abs(t - 0.8) < 1 / 36),
+        "muscle": rng.normal(0, 1e-5, t.shape) * (np.abs(t - 0.8) < 0.15),
+        "spike": 1e-4 * np.exp(-(((t - 0.8) / 0.004) ** 2)),
+        "beta": 2e-5 * np.sin(2 * np.pi * 22 * t) * np.exp(-(((t - 0.8) / 0.2) ** 2)),
+    }[kind]
+
+
+def test_a_gamma_burst_is_counted_with_its_frequency_and_cycles_despite_mains():
+    hum = 1e-4 * np.sin(2 * np.pi * 50 * since_stimulus())
+    outputs = run(noise() + hum + np.outer([0, 1], burst("gamma")), mains_hz=50).outputs
+    quiet, found = (row for _, row in outputs["timefreq_gamma"].iterrows())
+    assert (found.oscillation_rate, found.chance_rate, found.frequency) == (1, 0, 36)
+    assert found.cycles == pytest.approx(18, abs=1) and found.p == pytest.approx(0.5**8)
+    assert quiet.oscillation_rate == 0
+    assert outputs["timefreq_spectra"]["example_span"][0] == pytest.approx([0.55, 1.05], abs=0.02)
+
+
+@pytest.mark.parametrize("kind", ["two cycles", "muscle", "spike", "beta"])
+def test_gamma_power_without_an_oscillation_is_not_counted(kind):
+    outputs = run(noise() + burst(kind), settings={"ranges": ["high"]}).outputs
+    assert outputs["timefreq_gamma"].oscillation_rate.mean() < 0.1
+
+
+def test_the_low_range_has_equal_counts_and_each_range_drops_its_own_trials():
+    stimuli = [(t, "voice" if t < 30 else "click") for t in ONSETS]
+    artifacts = spans([(39, 0.1, "pop"), (74, 0.1, "muscle")])
+    results = run(noise(), stimuli, bad_spans=artifacts)
+    assert results.outputs["timefreq_low"]["n_trials"].tolist() == [[3, 3], [3, 3]]
+    assert results.outputs["timefreq_high"]["n_trials"].tolist() == [[4, 4], [3, 3]]
+    assert list(results.trials.reason.fillna("")) == [""] * 7 + ["muscle"]
+    whole = run(noise(), stimuli, {"ranges": ["low"], "low": {"equal_trials": False}})
+    assert whole.outputs["timefreq_low"]["n_trials"].tolist() == [[5, 5], [3, 3]]
+
+
+def test_what_a_recording_lacks_is_left_out_with_a_note():
+    results = run(noise(), lowpass_hz=30)
+    assert results.outputs["timefreq_high"]["frequency"][-1] == 24
+    assert "timefreq_gamma" not in results.outputs
+    assert sum("30 Hz" in note or "gamma check" in note for note in results.notes) == 3
+    unplaced = run(noise(), names=("x", "y"))
+    assert list(unplaced.outputs) == ["timefreq_low"]
+    assert any("timefreq.targets" in note for note in unplaced.notes)
+
+
+@pytest.mark.parametrize(("scale", "count", "reason"), [(1, 2, "3 trials"), (0, 8, "bad channels")])
+def test_a_session_with_nothing_to_map_is_skipped(scale, count, reason):
+    with pytest.raises(Skipped, match=reason):
+        run(scale * noise(), CLICKS[:count])
+
+
+def test_a_baseline_outside_the_maps_is_refused():
+    with pytest.raises(ValidationError, match="must hold baseline_s"):
+        TimefreqSettings(baseline_s=(-2, -1))
+
+
+def test_a_bad_channel_is_missing_and_the_panels_are_drawn():
+    stimuli = [(t, "a$b/é") for t in ONSETS]
+    recording = recording_of(noise() + burst("gamma"), NAMES, stimuli)
+    session = uncleaned(recording, bad=[("T7",)])
+    results = memory.measure(session, "timefreq")
+    change = results.outputs["timefreq_low"]["percent_change"][0]
+    assert np.isnan(change[0]).all() and np.isfinite(change[1]).all()
+    panels = analyses.load("timefreq").session_panels(results, session.cap, TimefreqSettings())
+    assert len(list(panels)) == 6
