@@ -1,0 +1,157 @@
+"""Band power: the papers' findings in a planted cohort, and error rates without an effect."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bids_app import memory
+from bids_app.analyses.bandpower.settings import BandpowerSettings
+from bids_app.stats.mixed import fit_mixed
+from validation import spectral
+from validation.common import markdown_table, nominal_bound, real_data
+
+MIXED_TRIALS = 400
+FEATURES = ("spectral_power..1.", "spectral_power..2.", "spectral_edge_frequency", "FD")
+
+
+def _findings(seed: int) -> str:
+    cohorts, truth = spectral.planted_cohort(seed)
+    outputs = memory.compare(cohorts["bandpower"], "bandpower", seed=seed).outputs
+    shift = np.polyfit(truth.age_weeks, truth.laterality_voice, 1)[0]
+    paired = outputs["bandpower_contrasts"].query("test == 'paired'")
+    sides = outputs["bandpower_lateralisation"]
+    sides = sides[sides.left.str.contains(",")]
+    model = outputs["bandpower_model"].query("scope == 'targets' and condition == 'click'")
+    change = outputs["bandpower_stats"]
+    # Published finding, what was planted, the rows that bear on it, and the expected sign.
+    claims = [
+        ("Click: power rises on T8 and CP6", "N2 of 13-15 µV; brushes",
+         change.query("condition == 'click' and channel in ['T8', 'CP6']"), 1),
+        ("Voice: power rises on FC6 and T8", "N2 of 9-11 µV; brushes half as often",
+         change.query("condition == 'voice' and channel in ['FC6', 'T8']"), 1),
+        ("Click is posterior (click − voice, CP5/6)", "N2 of 15 against 2 µV",
+         paired.query("channel in ['CP5', 'CP6']"), 1),
+        ("Voice is anterior (click − voice, FC5/6)", "N2 of 2 against 9 µV",
+         paired.query("channel in ['FC5', 'FC6']"), -1),
+        ("Right predominance, click", f"laterality {truth.laterality_click.mean():.2f}",
+         sides.query("term == 'mean' and condition == 'click'"), 1),
+        ("Right predominance, voice", f"laterality {truth.laterality_voice.mean():.2f}",
+         sides.query("term == 'mean' and condition == 'voice'"), 1),
+        ("Voice shifts left with age (per week)", f"laterality {shift:+.2f} a week",
+         sides.query("term == 'age' and condition == 'voice'"), -1),
+        ("More power in quiet sleep (click)", "1.5 times the amplitude; more brushes",
+         model.query("term == 'state'"), 1),
+        ("Click: delta to alpha fall with age (per week)", "fewer brushes",
+         model.query("term == 'age' and band in ['delta', 'theta', 'alpha']"), -1),
+        ("Click: gamma rises on T8 and CP6", "3 µV at 32-38 Hz",
+         change.query("condition == 'click' and band == 'gamma' and channel in ['T8', 'CP6']"), 1),
+    ]  # fmt: skip
+    rows = []
+    for published, planted, own, sign in claims:
+        found = (own.p_fdr < 0.05) & (sign * own.effect > 0)
+        against = (own.p_fdr < 0.05) & (sign * own.effect < 0)
+        best = own.loc[(sign * own.statistic).idxmax()]
+        text = f"{best.band}: {spectral.estimate(best)}"
+        met = bool(found.any() and not against.any())
+        rows.append((published, planted, text, f"{found.sum()} of {len(own)}", met))
+    counts = outputs["bandpower_responder_counts"].query("condition == 'click'")
+    shares = counts.set_index("age_group").share
+    header = ["Published", "Planted", "Strongest test (log10, 95 % CI)", "Significant", "Recovered"]
+    return (
+        f"{spectral.PLANTED_COHORT} A finding is recovered if one of its tests (bands × "
+        "electrodes) has the published sign at a corrected p < 0.05 and none has the other. "
+        "Laterality is (right − left) / (right + left) of the amplitude.\n\n"
+        f"{markdown_table(header, rows)}\n\n"
+        f"Responders to clicks: {shares['all']:.0%} of all and {shares['30-33']:.0%} at 30-33 "
+        "weeks (published: 56 % and 80 %)."
+    )
+
+
+def _nulls(seed: int) -> str:
+    bands = {"delta": (0.5, 3.5), "beta": (13.5, 29.5)}
+    group = {"covariates": ["weight"], "age_groups_weeks": [(30, 33), (34, 38)]}
+    settings = BandpowerSettings(bands_hz=bands, group=group)
+    pool, responders = [], []
+    for session in spectral.null_sessions(seed, interval_s=5):
+        pool.append((session.infant, session.cap, memory.measure(session, "bandpower", settings)))
+        responders += list(
+            memory.measure(session, "bandpower").outputs["bandpower_responders"].responder
+        )
+    rates = spectral.ErrorRates()
+    for cohort in spectral.null_cohorts(pool, np.random.default_rng(seed)):
+        outputs = memory.compare(cohort, "bandpower", settings).outputs
+        model = outputs["bandpower_model"]
+        families = {
+            "Increase": outputs["bandpower_stats"],
+            "Increase by age group": outputs["bandpower_age_groups"],
+            "Slope on age": outputs["bandpower_age"],
+            **{f"Contrast, {x}": own for x, own in outputs["bandpower_contrasts"].groupby("test")},
+            **{
+                f"Lateralisation, {term}": own
+                for term, own in outputs["bandpower_lateralisation"].groupby("term")
+            },
+            **{
+                f"Model, {term}{', by channel' * single}": own
+                for (term, single), own in model.groupby(["term", model.scope == "channel"])
+            },
+        }
+        for name, table in families.items():
+            rates.add(name, table.p, table.p_fdr)
+    return (
+        f"{spectral.NULL_METHOD} The bands are delta and beta; `weight` is a random covariate.\n\n"
+        f"{rates.table(exempt=['Contrast, welch_pooled_trials'])}\n\n"
+        f"With all bands, the pool met the responder rule {sum(responders)} times in "
+        f"{len(responders)}."
+    )
+
+
+def _against_statsmodels() -> str:
+    import statsmodels.formula.api as smf
+
+    table = pd.read_csv(real_data() / "preterm-features" / "subset_features_v3.csv")
+    coefficients, variances = [], []
+    for feature in FEATURES:
+        logs = np.log(table[feature])
+        own = table.assign(y=logs / logs.std()).dropna(subset=["y"])
+        theirs = smf.mixedlm("y ~ GA + time", own, groups="c_code").fit()
+        ours = fit_mixed(own.y, theirs.model.exog, [own.c_code])
+        coefficients.append(np.abs((ours.coefficients - theirs.fe_params) / theirs.bse_fe).max())
+        expected = np.array([theirs.cov_re.iloc[0, 0], theirs.scale])
+        variances.append(np.abs(ours.variances - expected).max() / expected.sum())
+    return (
+        f"On {len(FEATURES)} log EEG features of {table.c_code.nunique()} preterm infants measured "
+        "repeatedly (otoolej/postnatal_EEG_evolution, BSD-3-Clause), regressed on gestational age "
+        f"and time, the coefficients lie within {max(coefficients):.1g} standard errors of "
+        f"statsmodels' and the variances within {100 * max(variances):.1g} % of their total."
+    )
+
+
+def _varying_effects(seed: int) -> str:
+    rng, plain, ours = np.random.default_rng(seed), np.zeros(2, int), np.zeros(2, int)
+    for _ in range(MIXED_TRIALS):
+        infant = np.repeat(np.arange(14), rng.integers(6, 40, 14))
+        family, state = np.minimum(infant, 9 + infant // 12), rng.integers(2, size=len(infant))
+        age = rng.uniform(30, 38, 14)[family]
+        y = rng.normal(size=14)[family] + rng.normal(size=14)[infant] + rng.normal(size=len(age))
+        y += state * rng.normal(size=14)[family]
+        model = fit_mixed(y, np.column_stack([age**0, state, age]), [family, infant])
+        ours += model.test(np.eye(3)[1:])["p"] < 0.05
+        plain += (model.coefficients**2 / np.diag(model.covariance))[1:] > stats.chi2.ppf(0.95, 1)
+    bound = nominal_bound(MIXED_TRIALS)
+    rows = [
+        (term, plain[i], ours[i], bound, bool(ours[i] <= bound))
+        for i, term in enumerate(["State, within infants", "Age, between families"])
+    ]
+    return (
+        f"False positives in {MIXED_TRIALS} independent cohorts of 14 infants in 11 families, in "
+        "which the effect of state varies between families around zero:\n\n"
+        + markdown_table(["Term", "Random intercepts alone", "Ours", "Bound", "Met"], rows)
+    )
+
+
+def run(seed: int) -> str:
+    return (
+        f"### Band power: the published findings\n\n{_findings(seed)}\n\n"
+        f"### Band power: no effect\n\n{_nulls(seed)}\n\n"
+        f"### The mixed model\n\n{_against_statsmodels()}\n\n{_varying_effects(seed)}"
+    )
