@@ -137,7 +137,9 @@ class ErrorRates:
         for family, seen in self._seen.items():
             (shares, hits), bound = np.array(seen).T, nominal_bound(len(seen))
             met = "exempt" if family in exempt else bool(hits.sum() <= bound)
-            rows.append((family, 100 * shares.mean(), f"{hits.sum():.0f} of {len(seen)}", bound, met))
+            rows.append(
+                (family, 100 * shares.mean(), f"{hits.sum():.0f} of {len(seen)}", bound, met)
+            )
         header = ["Family of tests", "Raw p < 0.05 (%)", "Cohorts with a discovery", "Bound", "Met"]
         return markdown_table(header, rows)
 

@@ -59,7 +59,9 @@ def trials():
 def members(trials, **fields):
     return [
         member(
-            Infant(f"{i:02}", **{"age_weeks": AGES[i], "covariates": {"sex": "FM"[i % 2]}} | fields),
+            Infant(
+                f"{i:02}", **{"age_weeks": AGES[i], "covariates": {"sex": "FM"[i % 2]}} | fields
+            ),
             {"click": own[0], "voice": own[1]},
         )
         for i, own in enumerate(trials)
@@ -138,7 +140,9 @@ def test_age_groups_responders_and_clusters_are_as_planted(results):
     table = results.outputs["bandpower_age_groups"]
     assert table.groupby("age_group").n.max().to_dict() == {"30-33": 6, "34-35": 2, "36-38": 4}
     assert table.p[table.n == 2].isna().all()
-    assert one(results, "bandpower_responder_counts", condition="click", age_group="all").share == 0.5
+    assert (
+        one(results, "bandpower_responder_counts", condition="click", age_group="all").share == 0.5
+    )
     assert list(results.outputs["bandpower_clusters"].cluster[:5]) == [2, 1, 2, 1, 1]
 
 

@@ -72,7 +72,9 @@ def test_the_2018_preset_takes_its_own_bands_and_the_log_of_the_mean():
     assert 10 ** row(run(volts), "T8", "alpha").delta_log_power == pytest.approx(3, rel=1e-3)
 
 
-@pytest.mark.parametrize(("channel", "gain", "verdict"), [(1, 3, True), (2, 3, False), (1, 1, False)])
+@pytest.mark.parametrize(
+    ("channel", "gain", "verdict"), [(1, 3, True), (2, 3, False), (1, 1, False)]
+)
 def test_a_responder_has_its_largest_increase_on_a_temporal_electrode(channel, gain, verdict):
     results = run(amplified(noise(), channel, gain))
     assert list(results.outputs["bandpower_responders"].responder) == [verdict]
@@ -116,7 +118,11 @@ def test_runs_are_pooled_over_the_trials_in_which_a_channel_was_good():
 
 @pytest.mark.parametrize(
     ("volts", "stimuli", "reason"),
-    [(noise(), [], "no stimuli"), (noise(), CLICKS[:2], "3 trials"), (0 * noise(), CLICKS, "power")],
+    [
+        (noise(), [], "no stimuli"),
+        (noise(), CLICKS[:2], "3 trials"),
+        (0 * noise(), CLICKS, "power"),
+    ],
 )
 def test_a_session_with_nothing_to_measure_is_skipped(volts, stimuli, reason):
     with pytest.raises(Skipped, match=reason):

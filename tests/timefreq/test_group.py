@@ -57,7 +57,9 @@ def test_low_maps_are_scipys_t_tests_of_log_magnitude_less_its_baseline(members,
     adjusted = stats.false_discovery_control(expected[0], axis=None)
     np.testing.assert_allclose(found["p_fdr"][0].ravel(), adjusted, atol=1e-4)
     paired = stats.ttest_rel(logs[:, 0], logs[:, 1]).statistic
-    np.testing.assert_allclose(outputs["timefreq_contrast_stats"]["statistic"][0], paired, atol=1e-3)
+    np.testing.assert_allclose(
+        outputs["timefreq_contrast_stats"]["statistic"][0], paired, atol=1e-3
+    )
 
 
 def test_the_papers_preset_tests_percent_change_and_warns(members):

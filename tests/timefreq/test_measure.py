@@ -35,7 +35,9 @@ def at(maps, name, hz, seconds, axis="frequency"):
 @pytest.mark.parametrize("sfreq", [256, 500, 1024])
 def test_a_tone_that_doubles_gives_its_change_phase_and_timing_at_any_rate(sfreq):
     t = since_stimulus(sfreq)
-    volts = noise(sfreq) * 1e-3 + 1e-5 * np.cos(2 * np.pi * 20 * t + 1) * (1.5 + np.sign(t - 0.5) / 2)
+    volts = noise(sfreq) * 1e-3 + 1e-5 * np.cos(2 * np.pi * 20 * t + 1) * (
+        1.5 + np.tanh((t - 0.5) / 0.05) / 2
+    )
     outputs = run(volts, sfreq=sfreq).outputs
     low, high = outputs["timefreq_low"], outputs["timefreq_high"]
     assert (low["time"][[0, -1]] == [-1.5, 5.5]).all() and len(low["frequency"]) == 45
@@ -124,7 +126,7 @@ def test_the_low_range_has_equal_counts_and_each_range_drops_its_own_trials():
 
 def test_what_a_recording_lacks_is_left_out_with_a_note():
     results = run(noise(), lowpass_hz=30)
-    assert results.outputs["timefreq_high"]["frequency"][-1] == 24
+    assert results.outputs["timefreq_high"]["frequency"][-1] == 26
     assert "timefreq_gamma" not in results.outputs
     assert sum("30 Hz" in note or "gamma check" in note for note in results.notes) == 3
     unplaced = run(noise(), names=("x", "y"))

@@ -51,7 +51,7 @@ class Changes:
         return values[:, rows][:, :, pd.Index(own["band"]).get_indexer(self.bands)]
 
 
-def rows_of(test: Test, axes: Mapping[str, Sequence[Any]], **labels: Any) -> pd.DataFrame:
+def rows_of(test: Test, axes: Mapping[str, Sequence[Any]], /, **labels: Any) -> pd.DataFrame:
     """Return a row for each element of a test that had any data."""
     places = np.nonzero(test["n"])
     columns = {

@@ -13,7 +13,7 @@ from bids_app.stats.basic import Tail, Test, t_test
 from bids_app.stats.cluster import sign_flips
 
 Arrays = Mapping[str, Array]
-_POINTS_AT_ONCE = 2048
+_POINTS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)

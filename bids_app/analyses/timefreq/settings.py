@@ -38,8 +38,8 @@ class Range(Parameters):
         return self.window_s
 
     def cycles_at(self, freqs_hz: Array) -> Array:
-        (low, high), (first, last) = self.band_hz, self.cycles
-        return first + (freqs_hz - low) * (last - first) / (high - low)
+        below = np.sqrt(np.minimum(freqs_hz / self.band_hz[0], 1))
+        return np.interp(freqs_hz, self.band_hz, self.cycles) * below
 
     def times(self, rate_hz: int) -> Array:
         first, last = np.array(self.span_s) * rate_hz
@@ -75,7 +75,7 @@ class HighSettings(Range):
     step_hz: Positive = 2.0
     """Between frequencies; half of it below the band."""
     cycles: tuple[Positive, Positive] = (7.0, 50.0)
-    """Wavelet width at both ends of the band, on a line that continues below it."""
+    """Wavelet width at both ends, linear between; below the band it falls as √frequency."""
     window_s: Interval = (-2.0, 2.0)
     """A trial must be clean for all of this window."""
     lowest_hz: Positive = 3.0
@@ -109,8 +109,8 @@ class GroupSettings(Parameters):
 
     age_groups_weeks: AgeGroups = ((30, 32), (33, 34), (35, 38))
     """First and last completed week of each age group."""
-    permutations: Count = 2000
-    """Sign flips in the tests of the high range."""
+    permutations: Count = 10000
+    """Sign flips in the high range. With fewer, a small patch cannot survive the correction."""
     alpha: Probability = 0.05
     """Corrected p under which a point of a map is significant."""
     tested: Literal["log_change", "as_mapped"] = "log_change"
