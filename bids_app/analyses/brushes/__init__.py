@@ -1,0 +1,21 @@
+"""Delta brushes: evoked and spontaneous, and the oscillatory episodes of Kaminska 2018."""
+
+from bids_app.analyses.brushes.compare import compare
+from bids_app.analyses.brushes.group_figures import group_panels
+from bids_app.analyses.brushes.measure import check, measure
+from bids_app.analyses.brushes.methods import REFERENCES, methods
+from bids_app.analyses.brushes.session_figures import session_panels
+from bids_app.analyses.brushes.settings import BrushesSettings
+from bids_app.analyses.contract import Analysis
+
+ANALYSIS = Analysis(
+    title="Delta brushes",
+    settings=BrushesSettings,
+    check=check,
+    measure=measure,
+    compare=compare,
+    session_panels=session_panels,
+    group_panels=group_panels,
+    methods=methods,
+    references=REFERENCES,
+)

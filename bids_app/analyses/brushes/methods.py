@@ -1,0 +1,52 @@
+"""The paragraph for a paper."""
+
+from bids_app.analyses.brushes.settings import BrushesSettings
+from bids_app.analyses.labels import KAMINSKA_2018, KAMINSKA_2025
+
+REFERENCES = (KAMINSKA_2018, KAMINSKA_2025)
+
+
+def _hertz(band: tuple[float, float]) -> str:
+    return f"{band[0]:g}-{band[1]:g} Hz"
+
+
+def _detection(settings: BrushesSettings) -> str:
+    own = settings.nested
+    if settings.detector == "marks":
+        return "Delta brushes were taken from the dataset's marks."
+    if settings.detector == "wavelet":
+        return (
+            "Delta brushes were detected by the wavelet rule below, with each "
+            f"{settings.window_s:g} s window judged against the one before it."
+        )
+    return (
+        f"Delta brushes were detected automatically as negative waves ({_hertz(own.slow_hz)}, "
+        f"{own.slow_uv[0]:g}-{own.slow_uv[1]:g} µV) that carried {_hertz(own.fast_hz)} activity of "
+        f"at least {own.min_fast_uv:g} µV RMS whose spatially whitened power ({own.window_s:g} s "
+        f"Hann window) was at least {own.min_power_ratio:g} times the concurrent background's, or "
+        f"{own.faint_power_ratio:g} times for the response and chance rates. "
+        "Candidates dominated by theta, by a single transient or by power at "
+        f"{_hertz(own.muscle_hz)} were rejected."
+    )
+
+
+def methods(settings: BrushesSettings) -> str:
+    """Describe what these settings do."""
+    own, length = settings.wavelet, f"{settings.window_s:g} s"
+    wavelets = (*own.delta_hz, *own.theta_hz, *own.alpha_hz, *own.beta_hz, *own.gamma_hz)
+    return (
+        f"{_detection(settings)} The response rate was the share of artifact-free stimuli followed "
+        f"within {length} by a brush on {', '.join(settings.targets)} or their stand-ins "
+        f"({settings.reference} reference), and the chance rate the same share for up to "
+        f"{settings.shams_per_stimulus} sham windows before each stimulus. Brushes more than "
+        f"{length} from any stimulus were spontaneous; log band power in the {length} after their "
+        "onset was compared with that before. Oscillatory episodes (Kaminska et al., 2018) were "
+        f"Morlet magnitudes ({', '.join(f'{hertz:g}' for hertz in wavelets)} Hz; {own.cycles:g} "
+        f"cycles) more than {own.threshold_sd:g} SD above the pre-stimulus mean of the other "
+        "trials, after morphological opening and closing; alpha with beta was a brush, and delta "
+        f"with a brush a delta brush. Onset and offset were the {own.quantiles[0]:.0%} and "
+        f"{own.quantiles[1]:.0%} points of their distribution in time. Across infants, with "
+        "sessions and twins averaged, rates were compared with chance by one-tailed paired "
+        "t-tests, conditions, sleep states and hemispheres by two-tailed ones, and age was tested "
+        "by linear regression, with the false discovery rate controlled over each table."
+    )

@@ -1,0 +1,96 @@
+"""What the report says of one session in words, and its headline measures."""
+
+from bids_app.analyses.brushes.settings import BrushesSettings
+from bids_app.analyses.brushes.spectrogram import MIN_CHANNELS_FOR_COMMON_LEVEL
+from bids_app.analyses.brushes.spontaneous import ALL_STATES, ANYWHERE, ON_TARGETS
+from bids_app.analyses.contract import Headline, Results
+from bids_app.analyses.labels import headline_names
+from bids_app.analyses.session import Session
+
+_MUSCLE_NEEDS_HZ = 20  # of its band
+
+
+def cautions(session: Session, settings: BrushesSettings) -> list[str]:
+    """Return what, in these recordings, makes the brushes less certain."""
+    notes = session.overlap_notes((-settings.window_s, settings.window_s))
+    if settings.detector == "marks":
+        return notes + _mark_notes(session)
+    notes += session.highpass_notes(max(settings.nested.slow_hz[0], 0.55))
+    if settings.detector == "nested":
+        if min(run.good.sum() for run in session.runs) < MIN_CHANNELS_FOR_COMMON_LEVEL:
+            notes.append(
+                f"With fewer than {MIN_CHANNELS_FOR_COMMON_LEVEL} good channels the detector "
+                "misses more faint brushes, and takes more short bursts for brushes."
+            )
+        if session.bandwidth_hz < settings.nested.muscle_hz[0] + _MUSCLE_NEEDS_HZ:
+            notes.append(
+                f"The recording reaches only {session.bandwidth_hz:g} Hz, so muscle cannot be "
+                "told from the fast activity of a brush. Check the gallery."
+            )
+    return notes
+
+
+def _mark_notes(session: Session) -> list[str]:
+    notes = []
+    for run in session.runs:
+        marks = run.source.marks[run.source.marks.trial_type == "delta_brush"]
+        if marks.empty:
+            notes.append(f"{run.source.path} has no marks, and counts as having no brushes.")
+        if unknown := sorted(set(marks.channel.dropna()) - set(run.names)):
+            notes.append(
+                f"Brushes of {run.source.path} are marked on {', '.join(unknown)}, which it does "
+                "not have. They count as no response: name one of its channels, or none."
+            )
+    return notes
+
+
+def summarise(results: Results, settings: BrushesSettings) -> None:
+    """Add the findings, the headlines, and notes on the rates."""
+    if "brush_rates" in results.outputs:
+        _rates(results, settings)
+    density = results.outputs["brush_density"]
+    overall = density[density.sleep_state == ALL_STATES].set_index("channel")
+    for place, words in ((ANYWHERE, "on any channel"), (ON_TARGETS, "on the targets")):
+        if place in overall.index:
+            value, label = float(overall.per_minute[place]), f"Spontaneous delta brushes {words}"
+            results.headlines.append(Headline(f"spontaneous_{place}", value, "1/min", label))
+    if ANYWHERE in overall.index:
+        row, how = overall.loc[ANYWHERE], "marked" if settings.detector == "marks" else "detected"
+        results.findings.append(
+            f"Spontaneous delta brushes {how}: {row.n_events} in {row.minutes:.1f} clean minutes "
+            f"({row.per_minute:.1f} a minute)."
+        )
+    if "brush_agreement" in results.outputs:
+        row = results.outputs["brush_agreement"].iloc[0]
+        results.findings.append(
+            f"Against the dataset's {row.n_marked} marks in clean time, the detector has "
+            f"sensitivity {row.sensitivity:.2f}, precision {row.precision:.2f} and kappa "
+            f"{row.kappa:.2f}."
+        )
+
+
+def _rates(results: Results, settings: BrushesSettings) -> None:
+    table, parts = results.outputs["brush_rates"], []
+    for name, row in zip(headline_names(list(table.condition)), table.itertuples(), strict=True):
+        if not row.n_trials:
+            results.notes.append(f"No trial of {row.condition} is usable, so it has no rate.")
+            continue
+        label = f"Delta-brush rate after {row.condition}"
+        results.headlines.append(Headline(f"rate_{name}", row.response_rate, "", label))
+        chance = f"{row.chance_rate:.0%}" if row.n_shams else "unknown"
+        parts.append(f"{row.response_rate:.0%} of {row.n_trials} {row.condition} (chance {chance})")
+        if not row.n_shams:
+            results.notes.append(
+                f"{row.condition} has no chance rate: no clean sham window fits between the "
+                "stimuli. Its response rate includes spontaneous brushes."
+            )
+            continue
+        excess = Headline(f"excess_{name}", row.excess_rate, "", f"{label}, less the chance rate")
+        results.headlines.append(excess)
+        if row.identifiable != "no" and row.response_low <= row.chance_rate:
+            results.notes.append(
+                f"Brushes after {row.condition} pass the {settings.identifiable_above:.0%} that "
+                "makes them identifiable, but are not clearly more frequent than by chance."
+            )
+    if parts:
+        results.findings.append(f"Stimuli followed by a delta brush: {'; '.join(parts)}.")

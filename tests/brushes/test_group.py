@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bids_app import memory
+from bids_app.analyses.brushes import ANALYSIS
+from bids_app.analyses.brushes.settings import BrushesSettings
+from bids_app.recording import Infant
+from validation.planting import discontinuous_noise, plant, session_of, uncleaned_run
+
+AGES, CLICKS, VOICES = [30.5, 32, 34.5, 37, 38], [8, 7, 4, 3, 1], [3, 4, 1, 2, 0]
+
+
+@pytest.fixture(scope="module")
+def members(make_run):
+    found = []
+    for index, (age, clicks, voices) in enumerate(zip(AGES, CLICKS, VOICES, strict=True)):
+        evoked = [*range(1, clicks + 1), *range(11, voices + 11)]
+        peaks = [("T8", 10 * trial + 0.8) for trial in evoked]
+        peaks += [("T7", 10 * trial + 4.5) for trial in range(5 + index)]
+        run = make_run(peaks, seed=index, infant=Infant(f"0{index}", age))
+        results = memory.measure(session_of(run), "brushes", BrushesSettings(reference="recorded"))
+        found.append((run.source.infant, run.cap, results))
+    return found
+
+
+def compare(members, **group):
+    return memory.compare(memory.cohort_of(members), "brushes", BrushesSettings(group=group))
+
+
+def row(results, test, condition, measure="excess_rate"):
+    table = results.outputs["brush_tests"].fillna({"condition": ""})
+    table = table.set_index(["test", "condition", "measure", "sleep_state"])
+    return table.loc[test, condition, measure, "all"]
+
+
+def test_the_tests_of_the_rates_equal_scipys_on_the_planted_rates(members):
+    results = compare(members, contrasts={"sound": ("click", "voice $1")})
+    clicks, voices = np.divide([CLICKS, VOICES], 10)
+    above = stats.ttest_1samp(clicks, 0, alternative="greater")
+    assert row(results, "above_chance", "click").p == pytest.approx(above.pvalue)
+    paired = row(results, "conditions", "sound")
+    assert (paired.effect, paired.p) == pytest.approx(
+        (0.26, stats.ttest_rel(clicks, voices).pvalue)
+    )
+    line, age = stats.linregress(AGES, clicks), row(results, "age", "click")
+    assert (age.effect, age.p) == pytest.approx((line.slope, line.pvalue))
+    line = stats.linregress(AGES, np.arange(5, 10) / (140 / 60))
+    assert row(results, "age", "", "spontaneous_per_minute").effect == pytest.approx(line.slope)
+
+
+def test_age_groups_hemispheres_and_figures_follow_what_was_planted(members):
+    results = compare(members)
+    groups = results.outputs["brush_groups"].query("condition == 'click' and sleep_state == 'all'")
+    assert groups.age_group.tolist() == ["30-33", "34-35", "36-38", "all ages"]
+    np.testing.assert_allclose(groups.response_rate, [0.75, 0.4, 0.2, 0.46])
+    np.testing.assert_allclose(groups.share_easily, [1, 1, 0, 0.6])
+    sides = results.outputs["brush_side_tests"].set_index(["condition", "pattern"])
+    assert sides.effect["click", "delta_brush"] == pytest.approx(0.46, abs=0.05)
+    power = results.outputs["brush_power_tests"].query("test == 'increase' and band == 'beta'")
+    assert power.channel[power.effect.idxmax()] == "T7"
+    assert set(results.outputs["brush_clusters"].side) == {"any", "left"}
+    panels = ANALYSIS.group_panels(results, memory.cohort_of(members), BrushesSettings())
+    assert len(list(panels)) == 9
+
+
+def test_twins_and_repeated_sessions_count_once(members):
+    infant, *rest = members[0]
+    kin = [(replace(infant, participant=name, family="f"), *rest) for name in ("a", "a", "b")]
+    once, thrice = (row(compare(own), "age", "click") for own in (members, kin + members[1:]))
+    assert thrice.n == 5 and thrice.p == pytest.approx(once.p)
+
+
+def test_one_infant_without_an_age_gets_means_and_a_reason(members):
+    infant, *rest = members[0]
+    alone = [(replace(infant, age_weeks=None), *rest)]
+    results = compare(alone)
+    assert results.outputs["brush_tests"].p.isna().all() and "3 independent" in results.notes[0]
+    assert "no age" in set(results.outputs["brush_groups"].age_group)
+    assert list(ANALYSIS.group_panels(results, memory.cohort_of(alone), BrushesSettings()))
+
+
+def test_brushes_that_ignore_the_stimuli_give_a_response_rate_equal_to_chance():
+    rng, names = np.random.default_rng(0), ["T7", "T8", "C3", "C4"]
+    data = discontinuous_noise(4, 2000, rng)
+    for onset in rng.uniform(0, 1990, 330):
+        plant(data, names, "T8", onset, "brush", 150, rng)
+    run = uncleaned_run(data, names, [(t, "a") for t in range(8, 1990, 7)])
+    (rates,) = memory.measure(session_of(run), "brushes").outputs["brush_rates"].itertuples()
+    error = np.sqrt(0.25 * 0.75 * (1 / rates.n_trials + 1 / rates.n_shams))
+    assert rates.chance_rate > 0.15 and abs(rates.excess_rate) < 2.6 * error
