@@ -68,7 +68,7 @@ def _overview(job: Job, task: TaskResults) -> tuple[dict[str, str], Section]:
         "Sessions": str(len(quality)),
         "Postmenstrual age": f"{ages.min():.1f} to {ages.max():.1f} weeks"
         if len(ages)
-        else "not given",
+        else "unknown",
     }
     used = next(
         (s.recipe.settings for s in task.steps.values() if "cleaning" in s.recipe.settings), None

@@ -21,7 +21,7 @@ _GALLERY_SIZE, _GALLERY_CHANNELS, _GALLERY_WINDOW_S = 6, 4, (-2.0, 6.0)
 
 def _facts(session: SessionRecord) -> dict[str, str]:
     facts = {
-        "Postmenstrual age": f"{session.age_weeks:.1f} weeks" if session.age_weeks else "not given"
+        "Postmenstrual age": f"{session.age_weeks:.1f} weeks" if session.age_weeks else "unknown"
     }
     if quality := session.quality:
         facts["Recorded"] = f"{quality['duration'] / 60:.1f} min in {len(session.runs)} run(s)"

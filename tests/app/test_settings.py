@@ -29,7 +29,9 @@ def test_every_setting_is_documented_and_read_somewhere():
     source = "\n".join(path.read_text("utf-8") for path in (ROOT / "bids_app").rglob("*.py"))
     read = set(re.findall(r"""[."](\w+)""", source))
     assert [name for name, info in fields(settings.load()) if not info.description] == []
-    assert [name for name, _ in fields(settings.load()) if name.split(".")[-1] not in read] == []
+    endings = tuple(re.findall(r"""getattr\(.*f"\{.*?\}(\w+)""", source))  # names made in a loop
+    unread = [name for name, _ in fields(settings.load()) if name.split(".")[-1] not in read]
+    assert [name for name in unread if not name.endswith(endings)] == []
 
 
 def test_flags_win_over_the_file(tmp_path):
