@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from bids_app.errors import DataError
 from bids_app.head.layers import AIR, CSF, FONTANEL, GREY, SKULL, WHITE, Layers
-from bids_app.head.mesh import globe
+from bids_app.head.mesh import Globe, globe
 from bids_app.head.segmentation import Segmentation, bare_voxels
 from bids_app.head.settings import HeadSettings
 from bids_app.head.shape import (
@@ -21,7 +21,7 @@ from bids_app.head.shape import (
 from bids_app.head.templates import LANDMARKS
 from bids_app.recording import Array
 
-_RAYS = 36  # parts of the globe on which the surfaces are traced
+_ROUGH_RAYS, _RAYS = 8, 24  # parts of the globes on which the surfaces are traced
 _STEPS = np.linspace(0, 1.6, 641)  # along a ray, in intracranial half-extents
 _FURTHEST_OUTSIDE = 0.6  # where a ray into the face or the neck is cut off, likewise
 _THINNEST_M = 0.0002
@@ -111,10 +111,10 @@ class SegmentedHead(Layers):
 
     def _trace(self, rough: Ellipsoid) -> None:
         """Set ``frame``, ``cranium`` and the surfaces. A second pass is better centred."""
-        rays, self.cranium = globe(_RAYS), rough
-        for _ in range(2):
+        self.cranium = rough
+        for rays in (globe(_ROUGH_RAYS), globe(_RAYS)):
             start = self.cranium
-            reach = self._surfaces(start)
+            reach = self._surfaces(start, rays)
             self.cranium = _box(start.at(rays.vertices * reach[2][:, None]))
         upper = rays.vertices[:, 2] > 0
         lengths = np.linalg.norm(rays.vertices * start.axes, axis=1)
@@ -123,15 +123,15 @@ class SegmentedHead(Layers):
         stretch = np.linalg.norm(rays.vertices * self.frame.axes / start.axes, axis=1)
         self._reach = (rays.interpolator(same_rays) @ reach.T).T / stretch
 
-    def _surfaces(self, start: Ellipsoid) -> Array:
+    def _surfaces(self, start: Ellipsoid, rays: Globe) -> Array:
         """Return layers × rays, in multiples of ``start``, smoothed over the voxels' steps."""
-        rays, ends = globe(_RAYS), []
+        ends = []
         for block in np.array_split(rays.vertices, 16):
             points = start.at(block[:, None] * _STEPS[:, None]).reshape(-1, 3)
             tissue = self.tissue_at(points).reshape(len(block), -1)
-            inner = [_last(np.isin(tissue, range(WHITE, code + 1))) for code in (WHITE, GREY, CSF)]
+            inner = [_last((tissue != AIR) & (tissue <= code)) for code in (WHITE, GREY, CSF)]
             beyond = np.arange(len(_STEPS)) >= inner[2][:, None]
-            skull = _first(beyond & ~np.isin(tissue, (SKULL, FONTANEL)))
+            skull = _first(beyond & (tissue != SKULL) & (tissue != FONTANEL))
             ends.append([*inner, skull, _first(beyond & (tissue == AIR))])
         reach = (np.hstack(ends) - 0.5) * _STEPS[1]
         reach[3:] = np.minimum(reach[3:], reach[2] + _FURTHEST_OUTSIDE)
@@ -171,6 +171,16 @@ class SegmentedHead(Layers):
                 f"scalp or the air, the first at {voxel.tolist()}. Close it with skull or "
                 "fontanel, at a finer resolution if need be, and check the labels' meanings."
             )
+        white = _apply(self._affine, np.argwhere(self._tissue == WHITE))
+        if len(white) and self._spread(white) > self._spread(self._grey):
+            raise DataError(
+                f"The white matter of {self.path} lies outside its grey matter. Check the labels' "
+                "meanings."
+            )
+
+    def _spread(self, points: Array) -> float:
+        """Return how far from the centre the outer tenth of the points begins."""
+        return float(np.percentile(np.linalg.norm(self.cranium.relative(points), axis=1), 90))
 
     def _in_grey(self, point: Array) -> Array:
         """Return the point, or else the nearest voxel of grey matter inside the envelope."""

@@ -51,9 +51,10 @@ def dipole_figure(
         if planum is not None:
             marks = planum[["right", "front", "up"]].to_numpy(float) * _SHAPE
             ax.plot(sign * marks[:, across], marks[:, up], "k+", markersize=10, label="planum")
-        ax.set(xlim=(-1.3, 1.3), ylim=(-1.1, 1.1), aspect="equal", title=title)
+        ax.text(0, 1.12, title, ha="center")
+        ax.set(xlim=(-1.35, 1.35), ylim=(-1.05, 1.3), aspect="equal")
         ax.set_axis_off()
     for index, (label, fits) in enumerate(groups):
         _draw(list(axes[0]), fits, colour(index), label, tails)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

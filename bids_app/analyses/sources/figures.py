@@ -21,6 +21,7 @@ from bids_app.plotting.traces import Snippet, gallery
 from bids_app.recording import Array, Cap
 
 MOST_CONDITIONS = 6
+MOST_FITS = 8  # as many as there are colours
 
 _TISSUES = {
     "white matter": "#F2F2F2",
@@ -34,7 +35,7 @@ _TISSUES = {
 _VIEWS = (
     ("skull_from_above", "From above", 0, 1, 2, 1),
     ("skull_from_left", "From the left", 1, 2, 0, -1),
-    ("slice", "Slice through the dipoles, from behind", 0, 2, 1, 0),
+    ("slice", "Cut at the dipoles, from behind", 0, 2, 1, 0),
 )
 _AXES = ("right (mm)", "front (mm)", "up (mm)")
 _MOST_LABELS = 36
@@ -65,8 +66,9 @@ def _head_figure(
         near = np.abs(places[:, 1] - dipoles.y.mean()) < 8
         shown = sign * (places[:, depth] - centre[depth]) > -3 if sign else near
         ax.plot(places[shown, across], places[shown, up], "k.", markersize=3)
-        for name, place in zip(electrodes.name[shown], places[shown], strict=True):
-            if shown.sum() <= _MOST_LABELS:
+        facing = shown & ((places[:, 0] < -0.55 * outline["half_extents"][0]) | (sign >= 0))
+        for name, place in zip(electrodes.name[facing], places[facing], strict=True):
+            if facing.sum() <= _MOST_LABELS:
                 ax.text(place[across], place[up] + 1.2, name, fontsize=6, ha="center")
         _draw_dipoles(ax, dipoles[:1] if sign < 0 else dipoles, across, up)
         ax.set(title=title, xlabel=_AXES[across], ylabel=_AXES[up], aspect="equal")
@@ -114,13 +116,16 @@ def waveform_figure(arrays: Mapping[str, Array], key: str, counts: Array) -> tup
 
 def _fit_panels(fits: pd.DataFrame, dipoles: pd.DataFrame) -> Iterator[Panel]:
     pairs = fits[fits.model == "pair"].groupby(["condition", "peak"])
-    groups = [(f"{condition} {peak}", rows) for (condition, peak), rows in pairs][:8]
+    groups = [
+        (" ".join(label) + ("" if rows.identifiable.any() else " (not identifiable)"), rows)
+        for label, rows in pairs
+    ]
     yield Panel(
         "Dipole fits",
         "The mirrored pair that best explains each averaged response at N1 and at N2, inside an "
         "outline of the skull. Tails point to the positive pole. Noise can be fitted too: trust a "
         "fit only where the response is identifiable and the goodness of fit is high.",
-        dipole_figure(groups, planum=dipoles),
+        dipole_figure(groups[:MOST_FITS], planum=dipoles),
     )
     columns = ["condition", "peak", "latency", "identifiable", "model", "hemisphere", *"xyz"]
     yield Panel(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
-from bids_app.analyses.sources.figures import MOST_CONDITIONS, waveform_figure
+from bids_app.analyses.sources.figures import MOST_CONDITIONS, MOST_FITS, waveform_figure
 from bids_app.analyses.sources.group import PLACE, trusted_pairs
 from bids_app.analyses.sources.settings import SourcesSettings
 from bids_app.head.dipoles import SIDES
@@ -87,5 +87,5 @@ def group_panels(results: Results, cohort: Cohort, settings: SourcesSettings) ->
             f"Mirrored pairs of {pairs.session_id.nunique()} sessions, each relative to its own "
             "skull: those of identifiable responses with a goodness of fit of at least "
             f"{settings.group.min_goodness_of_fit:g}.",
-            dipole_figure(groups[:8], planum=planum, tails=False),
+            dipole_figure(groups[:MOST_FITS], planum=planum, tails=False),
         )

@@ -1,0 +1,113 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bids_app import memory
+from bids_app.analyses.contract import Results
+from bids_app.analyses.sources import ANALYSIS
+from bids_app.analyses.sources.settings import SourcesSettings
+from bids_app.recording import Infant
+
+
+def test_the_evoked_source_is_the_average_of_the_planted_one(evoked):
+    infant, session, _, results = evoked
+    averages, planted = results.outputs["source_averages"], infant.truth.sources()
+    samples = np.round(256 * averages["times"]).astype(int)
+    onsets = session.stimuli.onset[session.stimuli.condition == "voice"]
+    true = 1e9 * np.mean([planted[:, round(256 * onset) + samples] for onset in onsets], axis=0)
+    found = averages["mean"][list(averages["conditions"]).index("voice")]
+    assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.9
+    assert found.min() == pytest.approx(true.min(), rel=0.5)
+    peaks = results.outputs["source_peaks"].query("condition == 'voice' and peak == 'N2'")
+    window = (averages["times"] >= 0.4) & (averages["times"] <= 1.2)
+    np.testing.assert_allclose(peaks.mean_amplitude, found[:, window].mean(axis=1), rtol=0.02)
+    np.testing.assert_allclose(peaks.latency, averages["times"][true.argmin(axis=1)], atol=0.15)
+    np.testing.assert_allclose(peaks.amplitude, found.min(axis=1), rtol=0.2)
+
+
+def test_the_pair_at_n2_lies_near_the_planum(evoked):
+    fits = evoked[3].outputs["source_fits"]
+    pair = fits.query("condition == 'voice' and peak == 'N2' and model == 'pair'")
+    assert list(pair.hemisphere) == ["left", "right"]
+    assert pair.planum_distance.max() < 12
+    assert pair.goodness_of_fit.min() > 0.8
+
+
+def cohort_with(evoked, amplitudes, infants):
+    """Return a cohort of copies whose 8 mean amplitudes are the given rows."""
+    _, session, _, results = evoked
+    peaks, averages = results.outputs["source_peaks"], results.outputs["source_averages"]
+    members = []
+    for infant, values in zip(infants, amplitudes, strict=True):
+        own = {
+            "source_peaks": peaks.assign(mean_amplitude=values),
+            "source_averages": averages | {"mean": averages["mean"] + values[0]},
+        }
+        members.append((infant, session.cap, replace(results, outputs=results.outputs | own)))
+    return memory.cohort_of(members)
+
+
+def test_group_tests_agree_with_scipy_and_count_twins_once(evoked):
+    values, ages = (
+        np.random.default_rng(0).normal(-5, 2, (7, 8)),
+        np.array([30, 30, 31, 33, 34, 36, 37.0]),
+    )
+    infants = [Infant(f"{i}", age, family="twins" if i < 2 else None) for i, age in enumerate(ages)]
+    cohort = cohort_with(evoked, values, infants)
+    results = memory.compare(cohort, "sources")
+    tests = results.outputs["source_tests"].set_index(["test", "condition", "hemisphere", "peak"])
+    labels = pd.MultiIndex.from_frame(
+        evoked[3].outputs["source_peaks"][["condition", "hemisphere", "peak"]]
+    )
+    units = pd.DataFrame(np.vstack([values[:2].mean(axis=0), values[2:]]), columns=labels)
+    left, right = units["voice", "left", "N2"], units["voice", "right", "N2"]
+    expected = {
+        ("response", "voice", "left", "N2"): stats.ttest_1samp(left, 0),
+        ("hemisphere", "voice", "left-right", "N2"): stats.ttest_rel(left, right),
+        ("condition", "$cl/ick vs voice", "left", "N2"): stats.ttest_rel(
+            units["$cl/ick", "left", "N2"], left
+        ),
+    }
+    for key, test in expected.items():
+        assert tuple(tests.loc[key, ["n", "statistic", "p"]]) == pytest.approx((6, *test))
+    line = stats.linregress(ages[1:], left - right)
+    age = tests.loc["age", "voice", "left-right", "N2"]
+    assert (age.effect, age.p) == pytest.approx((line.slope, line.pvalue))
+    family = tests.xs("response")
+    np.testing.assert_allclose(family.p_fdr, stats.false_discovery_control(family.p))
+    grand = results.outputs["source_grand_averages"]
+    mean = evoked[3].outputs["source_averages"]["mean"] + units.iloc[:, 0].mean()
+    order = list(evoked[3].outputs["source_averages"]["conditions"]).index("voice")
+    np.testing.assert_allclose(grand["effect"][1], mean[order], atol=1e-3)
+    assert set(results.outputs["source_positions"].n) == {6}
+    assert len(list(ANALYSIS.group_panels(results, cohort, SourcesSettings()))) == 5
+
+
+def test_one_infant_without_an_age_gets_effects_and_a_note_instead_of_p(evoked):
+    cohort = cohort_with(evoked, np.ones((1, 8)), [Infant("01")])
+    results = memory.compare(cohort, "sources")
+    assert results.outputs["source_tests"].p.isna().all()
+    assert "3 independent infants" in results.notes[0]
+    assert len(list(ANALYSIS.group_panels(results, cohort, SourcesSettings()))) == 4
+
+
+def test_without_stimuli_both_levels_still_run(evoked):
+    session = evoked[1]
+    results = memory.measure(session, "sources", SourcesSettings(export_head=False))
+    assert "source_waveforms" in results.outputs
+    assert "source_peaks" not in results.outputs
+    group = memory.compare(memory.cohort_of([(session.infant, session.cap, results)]), "sources")
+    assert not group.outputs
+    assert "none is tested" in group.notes[0]
+
+
+def test_the_report_is_drawn_with_and_without_an_anatomy(evoked):
+    _, session, _, results = evoked
+    outline = {k: v for k, v in results.outputs["head_outline"].items() if v.ndim < 2}
+    for outputs in (results.outputs, results.outputs | {"head_outline": outline}):
+        panels = list(ANALYSIS.session_panels(Results(outputs), session.cap, SourcesSettings()))
+        assert [panel.title for panel in panels][-2:] == ["Dipole fits", "Dipole fits in numbers"]
+        assert bool(panels[0].content.axes[0].images) == (outputs is results.outputs)
