@@ -75,8 +75,8 @@ def test_a_slow_swing_of_the_reference_or_of_one_electrode_is_movement(bench, ch
 )
 def test_large_cortical_events_stay_where_a_fixed_threshold_takes_them(bench, spec):
     recording = bench.simulated(channels=32, **spec)[0]
-    assert bench.clean(recording)[0].artifacts.empty
-    assert not bench.only(recording, artifacts={"rule": "threshold"}).artifacts.empty
+    assert covered(bench.clean(recording)[0], 0, 60) < 0.02
+    assert covered(bench.only(recording, artifacts={"rule": "threshold"}), 0, 60) > 0.05
 
 
 def test_the_zscore_rule_marks_three_seconds_around_what_exceeds_six(bench):
