@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,13 @@ from scipy import signal
 from bids_app import memory
 from bids_app.analyses.contract import Results
 from bids_app.analyses.erp import ANALYSIS
+from bids_app.analyses.erp.peaks import Peak, find_peak
 from bids_app.analyses.erp.settings import ErpGroupSettings, ErpSettings
 from bids_app.analyses.erp.tables import effects, find_terms
 from bids_app.analyses.session import Session
 from bids_app.head import HeadSettings, place_cap
 from bids_app.recording import Channel, CleanRecording, Infant, Recording, spans
-from bids_app.stats.basic import family_means, one_sample
+from bids_app.stats.basic import one_sample
 from validation.common import markdown_table, nominal_bound
 
 COHORTS = 200
@@ -31,20 +33,26 @@ SETTINGS = ErpSettings(
     identifiable_permutations=200,
     group=ErpGroupSettings(permutations=200, embedding=False),
 )
+LABELS = np.repeat(list(TRIALS), list(TRIALS.values()))
+STARTS = STEP * np.arange(LABELS.size) + 2 * SFREQ
+STIMULI = spans([(t / SFREQ, 0, name) for t, name in zip(STARTS, LABELS, strict=True)])
+TEMPLATE = Recording(
+    "", {}, Infant(""), tuple(map(Channel, NAMES)), SFREQ, STEP * (LABELS.size + 1), None
+)
 FAMILIES = {  # label: the output, and the rows that make up one family with no effect
-    "Mean amplitudes against zero": ("erp_amplitudes", "condition == 'silent'"),
-    "Clusters between conditions": ("erp_clusters", "contrast == 'same'"),
-    "Clusters of the order control": ("erp_order_clusters", "contrast == 'many'"),
-    "Peaks between conditions": ("erp_peak_contrasts", "contrast == 'same'"),
-    "Peaks between set-ups": ("erp_setups", "condition == 'silent'"),
-    "Age group on peaks": ("erp_peak_effects", "term == 'age_group'"),
-    "Age on peaks": ("erp_peak_effects", "term == 'age_weeks'"),
-    "Identifiable by sleep state": ("erp_identifiability", "factor == 'sleep_state'"),
-    "Left against right": ("erp_hemispheres", "n > 0"),
-    "Components between conditions": ("erp_component_contrasts", "contrast == 'same'"),
-    "Age group on components": ("erp_component_effects", "term == 'age_group'"),
-    "Age on components": ("erp_component_effects", "term == 'age_weeks'"),
-    "Classifier": ("erp_classifier", "contrast == 'same'"),
+    "Mean amplitudes against zero": ("erp_amplitudes", "condition", "silent"),
+    "Clusters between conditions": ("erp_clusters", "contrast", "same"),
+    "Clusters of the order control": ("erp_order_clusters", "contrast", "many"),
+    "Peaks between conditions": ("erp_peak_contrasts", "contrast", "same"),
+    "Peaks between set-ups": ("erp_setups", "condition", "silent"),
+    "Age group on peaks": ("erp_peak_effects", "term", "age_group"),
+    "Age on peaks": ("erp_peak_effects", "term", "age_weeks"),
+    "Who is identifiable": ("erp_identifiability", "factor", "sleep_state"),
+    "Left against right": ("erp_hemispheres", None, None),
+    "Components between conditions": ("erp_component_contrasts", "contrast", "same"),
+    "Age group on components": ("erp_component_effects", "term", "age_group"),
+    "Age on components": ("erp_component_effects", "term", "age_weeks"),
+    "Classifier": ("erp_classifier", "contrast", "same"),
 }
 
 
@@ -54,24 +62,20 @@ def _wave(latency_s: float, width_s: float) -> np.ndarray:
 
 def _session(infant: Infant, sizes: np.ndarray, rng: np.random.Generator) -> Session:
     """Bursts of slow noise and spontaneous negative waves, with a response unless `silent`."""
-    labels = [name for name, count in TRIALS.items() for _ in range(count)]
-    total = STEP * (len(labels) + 1)
+    total = TEMPLATE.n_samples
     slow = signal.lfilter([3.5], [1, -0.93], rng.standard_normal((len(NAMES), total // 4)))
     slow *= rng.lognormal(0, 0.5, total // 256 + 1).repeat(64)[: total // 4] * rng.lognormal(0, 0.3)
     data = signal.upfirdn(np.bartlett(9)[1:-1], slow, 4)[:, :total]
     for start in rng.integers(0, total - 2 * SFREQ, total // SFREQ // 8):
         data[rng.integers(6), start : start + 2 * SFREQ] += rng.uniform(30, 80) * _wave(1, 0.2)
     response = sizes[:, None] * (_wave(0.25, 0.05) + _wave(0.65, 0.15))
-    starts = STEP * np.arange(len(labels)) + 2 * SFREQ
-    for start in starts[np.array(labels) != "silent"]:
+    for start in STARTS[LABELS != "silent"]:
         data[:6, start : start + 2 * SFREQ] += response
-    stimuli = spans([(t / SFREQ, 0, name) for t, name in zip(starts, labels, strict=True)])
-    stimuli["sleep_state"] = rng.choice(["quiet_sleep", "active_sleep"])
-    channels = tuple(Channel(name) for name in NAMES)
-    source = Recording("", {}, infant, channels, SFREQ, total, None, stimuli)
+    stimuli = STIMULI.assign(sleep_state=rng.choice(["quiet_sleep", "active_sleep"]))
+    source = replace(TEMPLATE, infant=infant, stimuli=stimuli)
     bad = {str(rng.choice(NAMES)): "flat"} if rng.random() < 0.4 else {}
     same = np.eye(len(NAMES))
-    run = CleanRecording(source, CAP, SFREQ, data * 1e-6, bad, spans(), (), 50, same, same)
+    run = CleanRecording(source, CAP, SFREQ, data * 1e-6, bad, source.bad_spans, (), 50, same, same)
     return Session((run,), CAP, None)
 
 
@@ -87,8 +91,9 @@ def _cohort(rng: np.random.Generator) -> list[Session]:
 
 def _group_errors(group: Results) -> Iterator[tuple[str, bool]]:
     yield "Grand average against baseline", (group.outputs["erp_grand"]["p_fdr"][-1] <= 0.05).any()
-    for label, (key, family) in FAMILIES.items():
-        if key in group.outputs and len(rows := group.outputs[key].query(family)):
+    for label, (key, column, level) in FAMILIES.items():
+        table = group.outputs.get(key)
+        if table is not None and len(rows := table[table[column] == level] if column else table):
             yield label, (rows.get("p_fdr", rows.p) <= 0.05).any()
 
 
@@ -116,8 +121,8 @@ def _repeated_error(rng: np.random.Generator) -> bool:
 def section(seed: int, cohorts: int = COHORTS) -> str:
     rng = np.random.default_rng([seed, 2])
     papers = SETTINGS.model_copy(update=ErpSettings.presets["papers"])
-    tried, wrong, naive = Counter[str](), Counter[str](), Counter[str]()
-    for _ in range(cohorts):
+    tried, wrong, by_samples, by_minimum = Counter[str](), Counter[str](), [], []
+    for index in range(cohorts):
         sessions = _cohort(rng)
         members = [(s.infant, CAP, ANALYSIS.measure(s, SETTINGS, {}, rng)) for s in sessions]
         cohort = memory.cohort_of(members)
@@ -127,11 +132,14 @@ def section(seed: int, cohorts: int = COHORTS) -> str:
             tried[label] += 1
             wrong[label] += bool(error)
 
-        samples = ANALYSIS.measure(sessions[0], papers, {}, rng).outputs["erp_responses"]
-        naive["samples"] += (samples.p[samples.condition == "silent"] <= 0.05).mean()
-        peaks = cohort.table("erp_peaks").query("condition == 'silent' and peak == 'N2'")
-        peaks = family_means(peaks[peaks.channel == "T8"], [], ["amplitude"])
-        naive["minimum"] += one_sample(peaks.amplitude)["p"] <= 0.05
+        if index % 10 == 0:
+            samples = ANALYSIS.measure(sessions[0], papers, {}, rng).outputs["erp_responses"]
+            by_samples += (samples.p[samples.condition == "silent"] <= 0.05).tolist()
+        averages = np.array([m[2].outputs["erp_waveforms"]["mean"][-1, 3] for m in members[3:]])
+        minima = find_peak(
+            averages, np.arange(-SFREQ, 2 * SFREQ + 1) / SFREQ, Peak("N2", SETTINGS.n2_s, -1), 0.02
+        )[1]
+        by_minimum.append(one_sample(minima)["p"] <= 0.05)
     rows = [
         (label, n, wrong[label], nominal_bound(n), wrong[label] <= nominal_bound(n))
         for label, n in sorted(tried.items(), key=lambda item: item[0].startswith("One"))
@@ -148,5 +156,5 @@ mixed model is tested on drawn values, not on EEG.
 {markdown_table(["Family of tests", "Tested", "Errors", "Bound", "Met"], rows)}
 
 Two tests that the app avoids, on the same trials without a response: the 2018 t-test over an
-average's samples finds a response on {naive["samples"] / cohorts:.0%} of electrodes, and N2's peak
-amplitude at T8 differs from zero in {naive["minimum"] / cohorts:.0%} of cohorts."""
+average's samples finds a response on {np.mean(by_samples):.0%} of electrodes, and N2's peak
+amplitude at T8 differs from zero in {np.mean(by_minimum):.0%} of cohorts."""

@@ -32,9 +32,7 @@ def compare(cohort: Cohort, settings: ErpSettings, rng: np.random.Generator) -> 
     grand_averages(waves, settings, results)
     cluster_tests(waves, settings, rng, results)
     outputs.update(peak_tests(waves, terms, settings))
-    outputs["erp_identifiability"] = identifiability(
-        cohort.table("erp_conditions"), settings, notes
-    )
+    outputs["erp_identifiability"] = identifiability(waves.status, settings, notes)
     if len(speeds := cohort.table("erp_speed")):
         outputs["erp_wave_speed"] = wave_speed(speeds, settings)
     responses = cohort.table("erp_responses")

@@ -37,8 +37,7 @@ def grand_averages(waves: Waves, settings: ErpSettings, results: Results) -> Non
     arrays["n"] = np.zeros(shape[:2], int)
     arrays["identifiable"] = np.full((len(groups), *shape), np.nan, np.float32)
     arrays["n_identifiable"] = np.zeros((len(groups), len(conditions)), int)
-    status, after = waves.cohort.table("erp_conditions"), waves.times > 0
-    status = status[status.identifiable.fillna(False).astype(bool)]
+    after = waves.times > 0
     for index, condition in enumerate(conditions):
         rows, values = waves.stack("mean", condition)
         test = one_sample(family_mean_arrays(rows, values))
@@ -50,7 +49,7 @@ def grand_averages(waves: Waves, settings: ErpSettings, results: Results) -> Non
         arrays["p_fdr"][index][:, after] = fdr(test["p"][:, after])
         if rows.family.nunique() < MIN_UNITS:
             results.notes.append(too_few(f"The test of '{condition}' against its baseline", rows))
-        found = rows.session_id.isin(status.session_id[status.condition == condition]).to_numpy()
+        found = waves.identifiable(rows.session_id, [condition] * len(rows))
         own_groups = np.array(age_groups(rows.age_weeks, settings.group.age_groups_weeks))
         for place, group in enumerate(groups):
             chosen = found & (own_groups == group) if place else found

@@ -1,5 +1,6 @@
 """The evoked potentials of one session."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -202,11 +203,13 @@ def _condition_table(
     table: pd.DataFrame, p: Mapping[str, float], settings: ErpSettings
 ) -> pd.DataFrame:
     rows = []
-    for name, own in table.groupby("condition"):
-        states = own.sleep_state[own.kept].value_counts()
-        main = states.index[0] if len(states) and states.iloc[0] > own.kept.sum() / 2 else None
-        own_p = p.get(str(name), np.nan)
+    labels, kept = table.condition.to_numpy(), table.kept.to_numpy()
+    states = table.sleep_state.to_numpy(object, na_value=None)
+    for name in sorted(set(labels)):
+        own = states[kept & (labels == name)]
+        main = next((state for state, n in Counter(own).items() if n > len(own) / 2), None)
+        own_p = p.get(name, np.nan)
         found = None if np.isnan(own_p) else own_p <= settings.response_p
-        rows.append((name, len(own), own.kept.sum(), main, found, own_p))
+        rows.append((name, (labels == name).sum(), len(own), main, found, own_p))
     columns = ["condition", "n_stimuli", "n_trials", "sleep_state", "identifiable", "p_fwe"]
     return pd.DataFrame(rows, columns=columns).astype({"identifiable": "boolean"})

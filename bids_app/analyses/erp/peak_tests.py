@@ -7,6 +7,7 @@ never tested against zero.
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from bids_app.analyses.cohort import IDENTITY
@@ -19,21 +20,15 @@ from bids_app.stats.basic import age_groups, family_means, one_sample
 KEYS = ["channel", "peak", "measure"]
 
 
-def identifiable_rows(table: pd.DataFrame, status: pd.DataFrame) -> pd.Series:
-    """Mark the rows whose session and condition are identifiable in ``erp_conditions``."""
-    found = status[status.identifiable.fillna(False).astype(bool)]
-    keys = set(zip(found.session_id, found.condition, strict=True))
-    marks = [key in keys for key in zip(table.session_id, table.condition, strict=True)]
-    return pd.Series(marks, table.index, bool)
-
-
-def _long(peaks: pd.DataFrame, identifiable: pd.Series, waves: Waves) -> pd.DataFrame:
+def _long(peaks: pd.DataFrame, waves: Waves) -> pd.DataFrame:
     """Return a row per measure that may be used, at the electrodes of interest."""
+    if "identifiable" not in peaks:
+        peaks = peaks.assign(identifiable=waves.identifiable(peaks.session_id, peaks.condition))
     chosen = of_interest(peaks, waves.targets, waves.midline)
     measures = ["latency", "amplitude", "mean_amplitude"]
     labels = [name for name in peaks.columns if name in (*IDENTITY, "contrast", "condition", *KEYS)]
-    long = peaks.assign(found=identifiable)[chosen].melt([*labels, "found"], measures, "measure")
-    usable = long.found.where(long.measure != "mean_amplitude", long.peak != "Nmax")
+    long = peaks[chosen].melt([*labels, "identifiable"], measures, "measure")
+    usable = long.identifiable.where(long.measure != "mean_amplitude", long.peak != "Nmax")
     return long[usable.astype(bool) & long.value.notna()]
 
 
@@ -50,7 +45,7 @@ def peak_tests(
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield each table by its key."""
     cohort = waves.cohort
-    peaks, status = cohort.table("erp_peaks"), cohort.table("erp_conditions")
+    peaks = cohort.table("erp_peaks")
     if peaks.empty:
         return
     windows = peaks[peaks.peak.isin(["N1", "N2", "LP"]) | peaks.channel.isin(waves.midline)]
@@ -58,7 +53,7 @@ def peak_tests(
     if len(windows):
         tests = against_zero(windows, ["condition", "channel", "peak"])
         yield "erp_amplitudes", corrected(tests, ["condition"])
-    long = _long(peaks, identifiable_rows(peaks, status), waves).assign(setup="standard")
+    long = _long(peaks, waves).assign(setup="standard")
     if long.empty:
         return
     by = ["condition", *KEYS]
@@ -66,13 +61,13 @@ def peak_tests(
         yield "erp_peak_effects", corrected(effects(long, by, terms), ["term"])
     classical = cohort.table("erp_classical_peaks")
     if len(classical):
-        classical = _long(classical, identifiable_rows(classical, status), waves)
+        classical = _long(classical, waves)
         yield "erp_setups", corrected(paired(long, classical, by), ["condition"])
         long = pd.concat([long, classical.assign(setup="classical")], ignore_index=True)
     yield "erp_peak_summary", _summary(long, settings)
     balanced = cohort.table("erp_balanced_peaks")
     if len(balanced):
-        balanced = _long(balanced, balanced.identifiable.astype(bool), waves)
+        balanced = _long(balanced, waves)
         first = balanced.contrast.map({c: waves.sides(c)[0] for c in waves.labels("balanced")})
         is_first = balanced.condition == first
         tests = paired(balanced[is_first], balanced[~is_first], ["contrast", *KEYS])
@@ -85,14 +80,17 @@ def wave_speed(speeds: pd.DataFrame, settings: ErpSettings) -> pd.DataFrame:
     rows = pd.concat([speeds.assign(age_group="any age"), speeds.assign(age_group=groups)])
     by = ["condition", "age_group", "step"]
     means = family_means(rows.dropna(subset="age_group"), by, ["distance", "lag"])
-    table = []
-    for key, own in means.groupby(by):
-        lag, distance = one_sample(own.lag), own.distance.mean()
-        clear = lag["ci_low"] > 0
-        lags = (lag["effect"], lag["ci_high"], lag["ci_low"])
-        speed = [distance / value if clear else None for value in lags]
-        table.append(
-            (*key, len(own), distance, lag["effect"], lag["ci_low"], lag["ci_high"], *speed)
-        )
-    columns = ["n", "distance", "lag", "lag_low", "lag_high", "speed", "speed_low", "speed_high"]
-    return pd.DataFrame(table, columns=[*by, *columns]).astype(dict.fromkeys(columns[1:], float))
+    lags = means.pivot(index="family", columns=by, values="lag")
+    table, test = lags.columns.to_frame(index=False), one_sample(lags.to_numpy(float))
+    distance = means.groupby(by).distance.mean().reindex(lags.columns).to_numpy()
+    clear = np.where(test["ci_low"] > 0, distance, np.nan)
+    return table.assign(
+        n=test["n"],
+        distance=distance,
+        lag=test["effect"],
+        lag_low=test["ci_low"],
+        lag_high=test["ci_high"],
+        speed=clear / test["effect"],
+        speed_low=clear / test["ci_high"],
+        speed_high=clear / test["ci_low"],
+    )

@@ -1,5 +1,7 @@
 """What a session's report says in words: cautions, findings and headline numbers."""
 
+import numpy as np
+
 from bids_app.analyses.contract import Headline, Results
 from bids_app.analyses.erp.peaks import all_peaks
 from bids_app.analyses.erp.responses import response_windows
@@ -54,33 +56,27 @@ def cautions(trials: Trials) -> list[str]:
 
 def summarise(results: Results, settings: ErpSettings) -> None:
     """Add findings and headlines. Only an identifiable average gives a latency."""
-    conditions, peaks = results.outputs["erp_conditions"], results.outputs["erp_peaks"]
-    peaks = peaks[peaks.channel.isin(results.outputs["erp_waveforms"]["targets"])]
+    outputs, parts = results.outputs, []
+    targets, conditions = set(outputs["erp_waveforms"]["targets"]), outputs["erp_conditions"]
+    peaks = [peak for peak in outputs["erp_peaks"].itertuples() if peak.channel in targets]
     slugs = headline_names(conditions.condition.tolist())
-    parts = []
     for row, slug in zip(conditions.itertuples(), slugs, strict=True):
-        own = peaks[peaks.condition == row.condition]
         identifiable = row.p_fwe <= settings.response_p
+        verdict = "not tested" if np.isnan(row.p_fwe) else "not identifiable"
         text = f"{row.condition}, {row.n_trials} of {row.n_stimuli} trials: "
-        text += (
-            "identifiable"
-            if identifiable
-            else "not identifiable"
-            if row.p_fwe > 0
-            else "not tested"
-        )
+        text += "identifiable" if identifiable else verdict
         for name in ("N1", "N2"):
-            wave, label = own[own.peak == name], f"{name} after {row.condition}"
-            key = f"{name.lower()}_{{}}_{slug}"
-            if len(wave):
-                mean = float(wave.mean_amplitude.mean())
+            own = [peak for peak in peaks if (peak.condition, peak.peak) == (row.condition, name)]
+            key, label = name.lower(), f"{name} after {row.condition}"
+            if own:
+                mean = float(np.mean([peak.mean_amplitude for peak in own]))
                 results.headlines.append(
-                    Headline(key.format("mean"), mean, "µV", f"{label}, mean over the targets")
+                    Headline(f"{key}_mean_{slug}", mean, "µV", f"{label}, mean over the targets")
                 )
-            if identifiable and wave.amplitude.notna().any():
-                best = wave.loc[wave.amplitude.idxmin()]
+            if identifiable and (found := [peak for peak in own if peak.amplitude < 0]):
+                best = min(found, key=lambda peak: peak.amplitude)
                 results.headlines.append(
-                    Headline(key.format("latency"), float(best.latency), "s", f"{label}, latency")
+                    Headline(f"{key}_latency_{slug}", best.latency, "s", f"{label}, latency")
                 )
                 text += f", {name} {best.amplitude:.1f} µV at {best.latency * 1000:.0f} ms"
                 text += f" on {best.channel}"

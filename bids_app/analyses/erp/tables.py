@@ -24,6 +24,7 @@ from bids_app.stats.basic import (
 )
 
 MAX_LEVELS = 6
+_EXACT_FIT = 1e7  # a t this large is rounding: a few latencies, being whole samples, can line up
 
 Term = tuple[str, str, pd.Series]  # its name, its comparison, and x by session_id
 
@@ -35,7 +36,7 @@ def by_family(table: pd.DataFrame, by: Sequence[str], value: str = "value") -> p
 
 def corrected(tests: pd.DataFrame, within: Sequence[str]) -> pd.DataFrame:
     """Keep the tests that could run, and add p_fdr within each level of those columns."""
-    tests = tests[tests.p.notna()].reset_index(drop=True)
+    tests = tests[tests.p.notna() & (tests.statistic.abs() < _EXACT_FIT)].reset_index(drop=True)
     return tests.assign(
         p_fdr=tests.groupby(list(within)).p.transform(fdr) if within else fdr(tests.p)
     )

@@ -1,6 +1,7 @@
 """The averages of a cohort, read once and laid on common channels."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +31,7 @@ class Waves:
     times: Array
     targets: tuple[str, ...]
     midline: tuple[str, ...]
+    status: pd.DataFrame  # their ``erp_conditions``
 
     def labels(self, kind: str) -> list[str]:
         """Return the conditions or contrasts of which some session has this kind of array."""
@@ -39,6 +41,12 @@ class Waves:
         """Return a contrast's two conditions."""
         own = next(own for own in self.arrays if contrast in own.get("contrasts", ()))
         return own["contrast_conditions"][own["contrasts"] == contrast][0].tolist()
+
+    def identifiable(self, sessions: Iterable[str], conditions: Iterable[str]) -> Array:
+        """Return whether each session's average of that condition is identifiable."""
+        found = self.status[self.status.identifiable.fillna(False).astype(bool)]
+        keys = set(zip(found.session_id, found.condition, strict=True))
+        return np.array([key in keys for key in zip(sessions, conditions, strict=True)], bool)
 
     def stack(self, kind: str, label: str) -> tuple[pd.DataFrame, Array]:
         """Return the sessions that have it, and sessions [× 2] × channels × times with NaN gaps."""
@@ -79,7 +87,6 @@ def gather(cohort: Cohort, settings: ErpSettings, notes: list[str]) -> Waves:
     notes += targets.notes
     sessions = cohort.sessions[cohort.sessions.session_id.isin(kept)].reset_index(drop=True)
     midline = find_targets(settings.midline, channels, cohort.cap).names
-    times = arrays[0]["times"]
-    return Waves(
-        replace(cohort, sessions=sessions), arrays, channels, times, targets.names, midline
-    )
+    cohort = replace(cohort, sessions=sessions)
+    status = cohort.table("erp_conditions")
+    return Waves(cohort, arrays, channels, arrays[0]["times"], targets.names, midline, status)
