@@ -82,7 +82,7 @@ def wave_speed(speeds: pd.DataFrame, settings: ErpSettings) -> pd.DataFrame:
     means = family_means(rows.dropna(subset="age_group"), by, ["distance", "lag"])
     lags = means.pivot(index="family", columns=by, values="lag")
     table, test = lags.columns.to_frame(index=False), one_sample(lags.to_numpy(float))
-    distance = means.groupby(by).distance.mean().reindex(lags.columns).to_numpy()
+    distance = means.groupby(by).distance.mean().reindex(lags.columns).to_numpy(float)
     clear = np.where(test["ci_low"] > 0, distance, np.nan)
     return table.assign(
         n=test["n"],
