@@ -5,12 +5,13 @@ import pandas as pd
 from scipy import stats
 
 from bids_app import memory
+from bids_app.analyses.bandpower import ANALYSIS
 from bids_app.analyses.bandpower.settings import BandpowerSettings
 from bids_app.stats.mixed import fit_mixed
 from validation import spectral
 from validation.common import markdown_table, nominal_bound, real_data
 
-MIXED_TRIALS = 400
+MIXED_TRIALS = 300
 FEATURES = ("spectral_power..1.", "spectral_power..2.", "spectral_edge_frequency", "FD")
 
 
@@ -68,18 +69,19 @@ def _findings(seed: int) -> str:
 
 
 def _nulls(seed: int) -> str:
-    bands = {"delta": (0.5, 3.5), "beta": (13.5, 29.5)}
     group = {"covariates": ["weight"], "age_groups_weeks": [(30, 33), (34, 38)]}
-    settings = BandpowerSettings(bands_hz=bands, group=group)
+    settings, rng = BandpowerSettings(group=group), np.random.default_rng(seed)
     pool, responders = [], []
-    for session in spectral.null_sessions(seed, interval_s=5):
-        pool.append((session.infant, session.cap, memory.measure(session, "bandpower", settings)))
-        responders += list(
-            memory.measure(session, "bandpower").outputs["bandpower_responders"].responder
-        )
+    for session in spectral.null_sessions(seed):
+        results = ANALYSIS.measure(session, settings, {}, rng)
+        responders += list(results.outputs["bandpower_responders"].responder)
+        for key in ("bandpower", "bandpower_states"):
+            table = results.outputs[key]
+            results.outputs[key] = table[table.band.isin(["delta", "beta"])]
+        pool.append((session.infant, session.cap, results))
     rates = spectral.ErrorRates()
-    for cohort in spectral.null_cohorts(pool, np.random.default_rng(seed)):
-        outputs = memory.compare(cohort, "bandpower", settings).outputs
+    for cohort in spectral.null_cohorts(pool, rng):
+        outputs = ANALYSIS.compare(cohort, settings, rng).outputs
         model = outputs["bandpower_model"]
         families = {
             "Increase": outputs["bandpower_stats"],

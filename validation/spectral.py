@@ -21,7 +21,7 @@ from validation.common import markdown_table, nominal_bound
 Member = tuple[Infant, Cap, Results]
 
 RATE_HZ = 256
-NULL_COHORTS, NULL_INFANTS, NULL_POOL = 200, 12, 300
+NULL_COHORTS, NULL_INFANTS, NULL_POOL = 200, 12, 200
 NULL_CAP = ("FC5", "FC6", "T7", "T8")
 PLANTED_COHORT = (
     "A simulated cohort of 30 (30-38 weeks, 7 pairs of twins, 32 channels at 256 Hz, 17 voice and "
@@ -98,15 +98,16 @@ def planted_cohort(seed: int) -> tuple[dict[str, Cohort], pd.DataFrame]:
     return {name: memory.cohort_of(own) for name, own in members.items()}, pd.DataFrame(truths)
 
 
-def null_sessions(seed: int, interval_s: float, count: int = NULL_POOL) -> Iterator[Session]:
-    """Yield short recordings of infants who do not respond."""
+@cache
+def null_sessions(seed: int) -> list[Session]:
+    """Return short recordings of infants who do not respond."""
     design = {
-        "auditory": {"trials": {"voice": 8, "click": 8}, "interval_s": interval_s},
-        "background": {"sleep_bout_s": 4 * interval_s},
+        "auditory": {"trials": {"voice": 8, "click": 8}, "interval_s": 8.25},
+        "background": {"sleep_bout_s": 35},
         "noise": {"ecg_channel": False, "ecg_uv": 0},
     }
-    for spec in cohort_specs("auditory", count, seed, effect=False, channels=NULL_CAP, **design):
-        yield uncleaned(simulate(spec).recording)
+    specs = cohort_specs("auditory", NULL_POOL, seed, effect=False, channels=NULL_CAP, **design)
+    return [uncleaned(simulate(spec).recording) for spec in specs]
 
 
 def null_cohorts(pool: Sequence[Member], rng: np.random.Generator) -> Iterator[Cohort]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bids_app import memory
+from bids_app.analyses.timefreq import ANALYSIS
 from bids_app.analyses.timefreq.compare import KINDS
 from bids_app.analyses.timefreq.settings import TimefreqSettings, within
 from bids_app.simulation import InfantSpec, simulate
@@ -14,6 +15,7 @@ COARSE = {
     "map_rate_hz": 8,
     "low": {"step_hz": 4},
     "high": {"step_hz": 11, "lowest_hz": 4.5},
+    "gamma": {"band_hz": (20, 120), "peak_db": 2, "moment_db": 6},
 }
 GROUP = {"permutations": 1000, "age_groups_weeks": [(30, 35), (36, 38)]}
 NAMES = {
@@ -81,14 +83,11 @@ def _findings(seed: int) -> str:
 def _nulls(seed: int) -> str:
     ours = TimefreqSettings(**COARSE, group=GROUP)
     papers = TimefreqSettings(**COARSE, group=GROUP | {"tested": "as_mapped"})
-    checked = {"gamma": {"band_hz": (20, 120)}}
-    pool = [
-        (s.infant, s.cap, memory.measure(s, "timefreq", TimefreqSettings(**COARSE, **checked)))
-        for s in spectral.null_sessions(seed, interval_s=8.25)
-    ]
+    rng, sessions = np.random.default_rng(seed), spectral.null_sessions(seed)
+    pool = [(s.infant, s.cap, ANALYSIS.measure(s, ours, {}, rng)) for s in sessions]
     rates = spectral.ErrorRates()
-    for index, cohort in enumerate(spectral.null_cohorts(pool, np.random.default_rng(seed))):
-        outputs = memory.compare(cohort, "timefreq", ours, seed=seed + index).outputs
+    for cohort in spectral.null_cohorts(pool, rng):
+        outputs = ANALYSIS.compare(cohort, ours, rng).outputs
         for kind, name in NAMES.items():
             rates.add(name, outputs[KINDS[kind]]["p"][0], outputs[KINDS[kind]]["p_fdr"][0])
         for term, own in outputs["timefreq_gamma_stats"].groupby("term"):
@@ -111,7 +110,7 @@ def _nulls(seed: int) -> str:
     header += ["High: 2 s minus 0 s (dB)", "High: points significant (%)"]
     return (
         f"{spectral.NULL_METHOD} The maps are coarse (4 and 11 Hz, 8 points a second), each "
-        "cohort's first map of a kind is counted, and the gamma check spans 20-120 Hz.\n\n"
+        "cohort's first map of a kind is counted, and the gamma check is loosened (20-120 Hz, 2 and 6 dB) so that noise passes it.\n\n"
         f"{rates.table()}\n\nThe whole pool as one cohort shows the bias that the logarithms "
         f"avoid:\n\n{markdown_table(header, rows)}"
     )

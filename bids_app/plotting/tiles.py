@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.optimize import linear_sum_assignment
@@ -14,6 +16,7 @@ from bids_app.recording import Array, Cap
 
 _WIDE, _TALL = 0.92, 0.78  # of a cell, which leaves room for the title
 _COLUMNS = 4
+_SHADES = 17  # a noisy image in fewer colours makes a much smaller file
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,12 @@ def tiled(
 ) -> Figure:
     """Draw the tiles on one colour scale, by default ± the largest values bar one in 500."""
     rows, columns = (max(getattr(tile, side) for tile in tiles) + 1 for side in ("row", "column"))
-    figure, axes = new_figure(height=0.7 + rows * min(1.5, 6.3 / columns))
-    ax = axes[0, 0]
+    inches = 0.6 + rows * min(1.5, 6.3 / columns)
+    figure, axes = new_figure(1, 2, height=inches)
+    figure.set_layout_engine(None)  # a fixed frame halves the time to draw
+    ax, bar = axes[0]
+    ax.set_position((0.06, 0.5 / inches, 0.84, 1 - 0.6 / inches))
+    bar.set_position((0.915, 0.5 / inches, 0.015, min(2.5, inches - 0.6) / inches))
     if limits is None:
         sizes = np.abs([tile.values for tile in tiles])
         largest = float(np.percentile(sizes[sizes > 0], 99.8)) if (sizes > 0).any() else 1.0
@@ -88,11 +95,10 @@ def tiled(
         ax.text(left, foot + height, tile.title, va="bottom", fontsize=7, in_layout=False)
     ax.fill(x, y, color="0.8", linewidth=0, zorder=-1)
     image = ax.imshow(
-        values, cmap, vmin=limits[0], vmax=limits[1], origin="lower", aspect="auto",
-        interpolation="none",
-    )  # fmt: skip
+        values, colormaps[cmap].resampled(_SHADES), Normalize(*limits), origin="lower", aspect="auto", interpolation="none")
     if outlined.any():
-        ax.contour(outlined, [0.5], colors="black", linewidths=0.4).set_rasterized(True)
+        ink = "black" if cmap == DIVERGING else "white"
+        ax.contour(outlined, [0.5], colors=ink, linewidths=0.4).set_rasterized(True)
     ax.plot(x, y, color=GREY, linewidth=0.4)
     for axis, points, starts in ((ax.xaxis, times_s, lefts), (ax.yaxis, even, feet)):
         ticks, shares = _ticks(points, 4)
@@ -101,5 +107,5 @@ def tiled(
     ax.set(xlabel="time from the stimulus (s)", ylabel="frequency (Hz)")
     ax.set(xlim=(-1, values.shape[1]), ylim=(-1, values.shape[0]))
     ax.spines[:].set_visible(False)
-    figure.colorbar(image, label=unit, shrink=min(1, 2.5 / rows), extend="both")
+    figure.colorbar(image, cax=bar, label=unit, extend="both" if limits[0] else "neither")
     return figure

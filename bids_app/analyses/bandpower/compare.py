@@ -89,7 +89,8 @@ def _lateralisation(
     }
     for term, test in tests.items():
         table = rows_of(test, axes, term=term)
-        yield table.assign(right=table.left.map(dict(sides)))
+        on_targets = {a: set(f"{a},{b}".split(",")) <= set(targets) for a, b in sides}
+        yield table.assign(right=table.left.map(dict(sides)), target=table.left.map(on_targets))
 
 
 def _responders(cohort: Cohort, labels: pd.Series) -> pd.DataFrame:
@@ -151,7 +152,7 @@ def compare(cohort: Cohort, settings: BandpowerSettings, rng: np.random.Generato
     compared = list(_contrasts(cohort, changes, contrasts))
     add("bandpower_contrasts", "Contrasts", compared, "contrast", "test")
     sides = list(_lateralisation(changes, pairs, targets.names))
-    add("bandpower_lateralisation", "Lateralisation", sides, "term")
+    add("bandpower_lateralisation", "Lateralisation", sides, "term", "target")
     models, skipped = linear_models(cohort, stacked, targets.names, pairs, settings)
     if not models.empty:
         results.outputs["bandpower_model"] = models

@@ -106,9 +106,8 @@ def session_panels(results: Results, cap: Cap, settings: BandpowerSettings) -> I
     )
 
 
-def _lateralisation(table: pd.DataFrame, targets: Sequence[str], alpha: float) -> Iterator[Panel]:
-    on_target = table.left.str.split(",").map(lambda names: set(names) <= set(targets))
-    table = table[on_target & (table.term == "mean")]
+def _lateralisation(table: pd.DataFrame, alpha: float) -> Iterator[Panel]:
+    table = table[table.target & (table.term == "mean")]
     if table.empty:
         return
     conditions, bands = table.condition.unique()[:MAX_ROWS], list(table.band.unique())
@@ -153,6 +152,7 @@ def _against_age(title: str, caption: str, points: pd.DataFrame, unit: str) -> I
             ax.plot(ends, y.mean() + rise * (ends - x.mean()), color=colour(index))
         ax.set_title(band)
     axes[0, 0].set_ylabel(unit)
+    axes[0, 0].locator_params("x", nbins=4, integer=True)
     figure.supxlabel("postmenstrual age (weeks)", fontsize=9)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
     count = f" One point per family (n = {means.family.nunique()}), with least-squares lines."
@@ -256,7 +256,7 @@ def group_panels(results: Results, cohort: Cohort, settings: BandpowerSettings) 
         yield Panel("Responders", "Sessions that meet the responder rule.", listed)
     targets = find_targets(settings.targets, list(main.channel.unique()), cap).names
     if "bandpower_lateralisation" in outputs:
-        yield from _lateralisation(outputs["bandpower_lateralisation"], targets, alpha)
+        yield from _lateralisation(outputs["bandpower_lateralisation"], alpha)
     yield from _age_panels(cohort, targets)
     if "bandpower_age" in outputs:
         table, slopes = outputs["bandpower_age"], "The slope of the change in power on age."

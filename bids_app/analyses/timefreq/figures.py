@@ -65,22 +65,21 @@ def _counted(labels: Sequence[str], counts: Array) -> str:
 
 def _spectra(spectra: Arrays, gamma: pd.DataFrame) -> Iterator[Panel]:
     conditions, cut = _first(spectra["condition"])
-    channels = spectra["channel"][:_MAX_COLUMNS]
-    figure, axes = new_figure(1, len(channels), height=2.6, sharex=True, sharey=True)
-    shown = spectra["frequency"] >= EXAMPLE_FROM_HZ
-    for j, ax in enumerate(axes[0]):
-        for i, condition in enumerate(conditions):
-            for side, width, alpha in (("before", 0.6, 0.5), ("after", 1.0, 1.0)):
-                level = 10 * np.log10(spectra[side][i, j, shown])
-                style = {"color": colour(i), "linewidth": width, "alpha": alpha}
-                ax.plot(spectra["frequency"][shown], level, label=f"{side} {condition}", **style)
-        ax.set_title(channels[j])
+    freqs = spectra["frequency"]
+    shown = freqs >= min(EXAMPLE_FROM_HZ, freqs[-1] / 2)
+    figure, axes = new_figure(1, len(conditions), height=2.9, sharey=True)
+    for i, ax in enumerate(axes[0]):
+        for j, channel in enumerate(spectra["channel"]):
+            after, before = (10 * np.log10(spectra[x][i, j, shown]) for x in ("after", "before"))
+            ax.plot(freqs[shown], before, color="0.7", linewidth=0.5, zorder=1)
+            ax.plot(freqs[shown], after, color=colour(j), linewidth=0.8, label=channel)
+        ax.set(title=conditions[i], xlabel="frequency (Hz)")
     axes[0, 0].set_ylabel("dB re 1 µV²/Hz")
-    figure.supxlabel("frequency (Hz)", fontsize=9)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    axes[0, -1].legend(ncols=2)
     caption = (
-        f"Mean spectra over up to {gamma.n_trials.max()} trials. An oscillation makes a narrow "
-        f"peak, and muscle lifts the whole curve. Dips are where the mains was removed.{cut}"
+        f"Mean spectra of up to {gamma.n_trials.max()} trials, after the stimulus in colour and "
+        "before it in grey. An oscillation makes a narrow "
+        f"peak, and muscle lifts the whole curve. The mains has been removed.{cut}"
     )
     yield Panel("Spectra before and after the stimulus", caption, figure)
     snippets = [
@@ -174,7 +173,7 @@ def _low_panels(maps: Arrays, cap: Cap, title: str, alpha: float) -> Iterator[Pa
             values, unit = maps["statistic"][row] * (maps["p_fdr"][row] < alpha), "t"
             caption = (
                 f"t where p < {alpha:g} after FDR correction over channels, frequencies and times; "
-                "white elsewhere. Red is an increase, or the first condition above the second."
+                "blank elsewhere. Red is an increase, or the first condition above the second."
             )
         yield Panel(f"{title} {label}", caption + n, _on_scalp(maps, values, cap, unit))
 

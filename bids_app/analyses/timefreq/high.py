@@ -38,8 +38,10 @@ def _epochs(
         for epoch in session.epochs(
             own, transform.cut_s, reference=settings.reference, native=True
         ):
-            data, usable = centred(remove_mains(epoch.data, epoch.sfreq, clean.mains_hz)[rows])
-            yield epoch.index, resample(data, 0, 0, transform.n_samples), usable
+            data, usable = centred(epoch.data)
+            data = resample(data, 0, 0, transform.n_samples)
+            data[usable] = remove_mains(data[usable], transform.sfreq, clean.mains_hz)
+            yield epoch.index, data[rows], usable[rows]
 
 
 class _Sums:

@@ -182,7 +182,7 @@ def methods(settings: TimefreqSettings) -> str:
             f"{' of log magnitude less its mean over the baseline' * logs}."
         ),
         "high": (
-            f"On {', '.join(settings.targets)}, epochs at the native rate were cleared of mains "
+            f"On {', '.join(settings.targets)}, epochs read at the native rate were cleared of mains "
             f"(ZapLine, or a notch on few channels) and transformed with {_wavelets(high)}. Each "
             "trial's power was divided by its mean over the epoch, averaged, and given in dB from "
             f"{baseline}. Inter-trial coherence was computed from {high.lowest_hz:g} to "
