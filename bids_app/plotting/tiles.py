@@ -95,7 +95,13 @@ def tiled(
         ax.text(left, foot + height, tile.title, va="bottom", fontsize=7, in_layout=False)
     ax.fill(x, y, color="0.8", linewidth=0, zorder=-1)
     image = ax.imshow(
-        values, colormaps[cmap].resampled(_SHADES), Normalize(*limits), origin="lower", aspect="auto", interpolation="none")
+        values,
+        colormaps[cmap].resampled(_SHADES),
+        Normalize(*limits),
+        origin="lower",
+        aspect="auto",
+        interpolation="none",
+    )
     if outlined.any():
         ink = "black" if cmap == DIVERGING else "white"
         ax.contour(outlined, [0.5], colors=ink, linewidths=0.4).set_rasterized(True)

@@ -98,7 +98,7 @@ class GammaSettings(Parameters):
     """When, after the stimulus. Its mirror image before the stimulus gives the chance rate."""
     peak_db: Positive = 6.0
     """Height of the peak above the power law of the window's spectrum."""
-    moment_db: Positive = 12.0
+    moment_db: Positive = 9.0
     """Its height above the rest of the band at its strongest moment, against broadband bursts."""
     min_cycles: float = Field(3.0, ge=2.5)
     """Cycles for which it stays above half its amplitude. A lone spike measures 2.25."""
