@@ -23,7 +23,7 @@ class Waveform:
         """Add it to channels × samples, a weight for each channel. Return onset and duration."""
         start = round((peak_time - self.peak_s) * self.sfreq)
         inside, own = overlap(start, len(self.samples), data.shape[1])
-        data[:, inside] += np.outer(weights, self.samples[own])
+        data[:, inside] += np.outer(np.asarray(weights), self.samples[own])
         return start / self.sfreq + self.span_s[0], self.span_s[1] - self.span_s[0]
 
 

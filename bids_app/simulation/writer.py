@@ -17,6 +17,7 @@ from bids_app.simulation.spec import InfantSpec
 
 TRUTH = Path("sourcedata/truth")
 MANIFEST = TRUTH / "files.txt"
+DRAFT = ".unfinished-simulation"
 README = """# Simulated preterm EEG
 
 No infant was recorded. preterm-eeg-simulate made every signal in this dataset, for trying and
@@ -120,6 +121,7 @@ def _check_target(root: Path, overwrite: bool) -> None:
     own = (
         (root / MANIFEST).read_text("utf-8").splitlines() if MANIFEST.as_posix() in present else []
     )
+    own += [name for name in present if name.startswith(f"{DRAFT}/")]
     if foreign := sorted(set(present) - set(own)):
         raise CannotCreateError(
             f"{root} holds files that the simulator did not write, such as {foreign[0]}. "
@@ -177,9 +179,10 @@ def write_cohort(
     if extension in EDF_STEPS and any(spec.sfreq % 1 for spec in specs):
         raise UsageError(f"{file_format} needs a whole sampling rate. Use --format brainvision.")
     _check_target(root, overwrite)
-    draft = root / ".unfinished"
+    draft = root / DRAFT
     try:
-        draft.mkdir(parents=True, exist_ok=True)
+        shutil.rmtree(draft, ignore_errors=True)  # what a killed run left
+        draft.mkdir(parents=True)
     except OSError as error:
         raise CannotCreateError(f"{root} cannot be written: {error.strerror}.") from error
     try:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from bids_app import memory
 from bids_app.analyses.background import ANALYSIS
 from bids_app.errors import Skipped
 from bids_app.recording import spans
-from bids_app.simulation import InfantSpec
+from bids_app.simulation import InfantSpec, simulate
 from bids_app.stats.agreement import label_agreement
 from validation.background import burst_frames, measured
 from validation.neural import beside_neural, clinical_session
@@ -184,6 +186,18 @@ def test_planted_bursts_are_found_through_the_cleaning(age):
     infant, _, results = measured(spec)
     scores = label_agreement(*burst_frames(infant, results))
     assert min(scores["sensitivity"], scores["specificity"]) > 0.95
+
+
+def test_missing_samples_are_no_interval():
+    spec = InfantSpec(
+        paradigm="rest", channels=2, duration_s=120, background={"discontinuous": False}
+    )
+    recording = simulate(spec).recording
+    data = recording.read(0, spec.n_samples)
+    data[:, 40 * 256 : 70 * 256] = np.nan
+    found = values(memory.clean_session([replace(recording, read=lambda a, b: data[:, a:b])]))
+    assert found.interval_longest == 0
+    assert found.clean_time == pytest.approx(1.5, abs=0.05)
 
 
 def test_stationary_noise_has_no_intervals():

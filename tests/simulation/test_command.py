@@ -11,6 +11,7 @@ import pytest
 from bids_app.simulation import InfantSpec, cohort_specs, simulate, write_cohort
 from bids_app.simulation.cli import main
 from bids_app.simulation.formats import EXTENSIONS
+from bids_app.simulation.writer import DRAFT
 
 SMALL = ["--infants", "2", "--duration", "40", "--channels", "9"]
 
@@ -81,6 +82,14 @@ def test_an_interrupted_run_leaves_the_earlier_cohort(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_cohort(tmp_path, specs, overwrite=True, progress=interrupt)
     assert contents(tmp_path) == before
+
+
+def test_what_a_killed_run_left_can_be_overwritten(tmp_path):
+    (tmp_path / DRAFT / "sub-09").mkdir(parents=True)
+    (tmp_path / DRAFT / "sub-09" / "half.edf").touch()
+    assert main([str(tmp_path), *SMALL, "--duration", "10"]) == 73
+    assert main([str(tmp_path), *SMALL, "--duration", "10", "--overwrite"]) == 0
+    assert not list(tmp_path.rglob("half.edf"))
 
 
 @pytest.mark.parametrize(

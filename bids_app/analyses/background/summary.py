@@ -66,14 +66,14 @@ def notes(
         )
     if values.clean_time < SHORT_MIN:
         found.append(
-            f"{values.clean_time:.1f} clean minutes hold only part of a sleep cycle, and the "
-            "background changes with sleep state."
+            f"Less than {SHORT_MIN} minutes are clean. That is only part of a sleep cycle, and "
+            "the background changes with sleep state."
         )
     lost = 1 - 60 * values.clean_time / sum(run.source.duration_s for run in session.runs)
     if lost > MUCH_LOST:
         found.append(
-            f"{lost:.0%} of the recording was left out. Artifacts cut long intervals more often "
-            "than short ones, so the median and the longest interval may be too short."
+            f"Over {MUCH_LOST:.0%} of the recording was left out. Artifacts cut long intervals "
+            "more often than short ones, so the median and the longest interval may be too short."
         )
     if not any(name.startswith("synchrony_") for name in values.index):
         found.append(
