@@ -94,6 +94,12 @@ def test_inactive_eeg_has_no_burst_and_a_lull_of_high_voltage_is_no_interval(
     assert values(session_of({"C3-P3": signal})).burst_share == share
 
 
+def test_low_voltage_is_warned_of(session_of):
+    low, usual = (memory.measure(session_of({"Cz": sine(5, uv)}), "background") for uv in (10, 50))
+    (warning,) = set(low.notes) - set(usual.notes)
+    assert "low voltage" in warning
+
+
 def test_the_threshold_follows_a_slow_change_of_amplitude(session_of):
     signal = np.tile(bursting(quiet=0.25), 10) * np.geomspace(0.25, 1.5, 10 * len(TIMES))
     found = values(session_of({"C3-P3": signal}), bursts={"adaptation_s": 240})

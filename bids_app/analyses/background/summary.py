@@ -69,6 +69,12 @@ def notes(
             f"Less than {SHORT_MIN} minutes are clean. That is only part of a sleep cycle, and "
             "the background changes with sleep state."
         )
+    if values.reeg_upper_margin < settings.bursts.interval_max_uv:
+        found.append(
+            "The EEG is of low voltage throughout. Anything under "
+            f"{settings.bursts.burst_min_uv:g} µV counts as an interval, so a continuous trace "
+            "may pass for a discontinuous one. Check the shaded traces and the recording's units."
+        )
     lost = 1 - 60 * values.clean_time / sum(run.source.duration_s for run in session.runs)
     if lost > MUCH_LOST:
         found.append(
