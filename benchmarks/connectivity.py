@@ -66,7 +66,7 @@ def run(events: int = 25, channels: int = 60) -> str:
         "### Envelope correlation\n\n"
         f"{events} events of {channels} channels at {SFREQ} Hz, one band and one hemisphere, on "
         f"one core. The surrogate test covers three windows with {default.surrogates} surrogates; "
-        f"the loop over mne-connectivity is timed on the faster of {TIMED_SURROGATES} and scaled.\n\n"
+        f"the loop over mne-connectivity is scaled from the faster of {TIMED_SURROGATES}.\n\n"
         f"{markdown_table(header, rows)}\n\n"
         f"The largest difference from mne-connectivity is {error:.1e} (target 1e-3: "
         f"{'met' if error <= 1e-3 else '**missed**'}). Only the first row compares the same "

@@ -88,7 +88,7 @@ def _joined(session: Session, parts: Sequence[Array], scale: float, timeline: Ti
     for part in timeline.stretches:
         own, clean = data[part], timeline.clean[part]
         run = session.runs[int(timeline.run_of(part.start))]
-        if highpass_hz := getattr(run, "added_highpass_hz", 0.16 * (run.source.highpass_hz == 0)):
+        if highpass_hz := run.added_highpass_hz:
             own[:] = _undo_highpass(own * clean, highpass_hz, timeline.sfreq)
         for start, stop in runs.find_runs(~clean):
             ends = [own[at] for at in (start - 1, stop) if 0 <= at < own.size] or [0.0]
