@@ -71,9 +71,10 @@ def _planted(seed: int) -> str:
     ]
     return (
         "### Planted envelope coupling\n\n"
-        f"Sources under {' and '.join(SITES)} (12.5-16 Hz, 3 µV RMS, 90° apart) share an envelope during "
-        "each TTA-SW. Ten infants of 12 minutes and 19 channels, on a stationary background, go through "
-        "cleaning, `sources`, `ttasw` and `connectivity`. Counts are of hemispheres. Adebimpe 2019 gives "
+        f"Sources under {' and '.join(SITES)} (12.5-16 Hz, 3 µV RMS, 90° apart) share an envelope "
+        "during each TTA-SW, for 2.4 s, which reaches a little into the other windows. Ten "
+        "infants of 12 minutes and 19 channels, on a stationary background, go through cleaning, "
+        "`sources`, `ttasw` and `connectivity`. Counts are of hemispheres. Adebimpe 2019 gives "
         "no effect size to set beside these.\n\n" + markdown_table(["Result", "Measured"], table)
     )
 
@@ -136,8 +137,9 @@ def _null(seed: int, rng: np.random.Generator) -> str:
             rows.append([name, level, p.size, errors, bound, errors <= bound])
     return (
         "### Family-wise error and volume conduction\n\n"
-        f"Fresh stationary recordings of 19 channels without artifacts, not cleaned, each cut into {EVENTS} "
-        "segments. A matrix is one band and window, and errs if any of its edges survives.\n\n"
+        "Fresh stationary recordings of 19 channels without artifacts, not cleaned, each cut into "
+        f"{EVENTS} segments. A matrix is one band and window, and errs if any of its edges "
+        "survives.\n\n"
         + markdown_table(["Data", "q", "Matrices", "With an edge", "99 % bound", "Nominal"], rows)
     )
 
@@ -176,8 +178,9 @@ def _bursts(seed: int, rng: np.random.Generator) -> str:
     ]
     return (
         "### False edges from a bursting source\n\n"
-        f"One temporal dipole makes {EVENTS} theta bursts on a stationary background of 15 µV RMS. No two "
-        "sources interact, so every theta edge that survives during the bursts is false. A TTA-SW has "
+        f"One temporal dipole makes {EVENTS} theta bursts on a stationary background of 15 µV RMS. "
+        "No two sources interact, so every theta edge that survives during the bursts is false. A "
+        "TTA-SW has "
         "about 50 µV of theta.\n\n" + markdown_table(header, rows)
     )
 

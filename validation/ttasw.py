@@ -182,7 +182,7 @@ def _cohort(seed: int) -> str:
             min(_accuracy(own)) >= 0.9 if kind == "tta_sw" else "no target",
         ]
         for kind, own, paper, planted in zip(
-            kinds, total, (1.63, 4.60, 2.96), (table.density.mean(), 4.6, 2.96), strict=True
+            kinds, total, (1.61, 4.60, 2.96), (table.density.mean(), 4.6, 2.96), strict=True
         )
     ]
     group = memory.compare(memory.cohort_of(members), "ttasw", LIGHT, seed=seed)
@@ -198,18 +198,20 @@ def _cohort(seed: int) -> str:
     trends = ["Trend", "Published", "Planted", "Recovered", "Corrected p", "Found"]
     return (
         "### TTA-SW in a simulated cohort\n\n"
-        "23 infants of 25-32 weeks, 10 minutes and 32 channels each, with artifacts and a bad channel. "
-        "Slow waves of 100 µV and theta of 50 µV lie on a discontinuous background of 15 µV RMS. They "
-        "are made in a four-layer sphere, with the sources 5 mm off and the cap rolled 5°, and go through "
-        f"cleaning, the default head and the paper's percentile rules. A hit is within {MATCH_S:g} s "
-        f"on the same side. Recall leaves out the {total[0, 4] / (total[0, 1] + total[0, 4]):.0%} of "
-        "planted TTA-SW that lie within 6 s of a marked artifact or an end, as densities do.\n\n"
+        "23 infants of 25-32 weeks, 10 minutes and 32 channels each, with artifacts and a bad "
+        "channel. Slow waves of 100 µV and theta of 50 µV lie on a discontinuous background of 15 "
+        "µV RMS. They are made in a four-layer sphere, with the sources 5 mm off and the cap "
+        "rolled 5°, and go through cleaning, the default head and the paper's percentile rules. A "
+        f"hit is within {MATCH_S:g} s on the same side. Recall leaves out the "
+        f"{total[0, 4] / (total[0, 1] + total[0, 4]):.0%} of planted TTA-SW that lie within 6 s of "
+        "a marked artifact or an end, as densities do.\n\n"
         f"{markdown_table(header, rows)}\n\n"
         f"The preferred phase is off by {np.abs(errors).mean():.1f}° on average (bias "
         f"{np.mean(errors):+.1f}°). The dipole of the mean theta trough is on the events' side in "
-        f"{table.same_side.sum()} of {len(table)} hemispheres, a median {table.distance.median():.1f} mm "
-        "from the model's planum. The planted column is the same statistic of the planted events. "
-        "Planted slopes are in nAm/s, so they hold the growth of the head as well.\n\n"
+        f"{table.same_side.sum()} of {len(table)} hemispheres, a median "
+        f"{table.distance.median():.1f} mm from the model's planum. The planted column is the same "
+        "statistic of the planted events. Planted slopes are in nAm/s, so they hold the growth of "
+        "the head as well.\n\n"
         f"{markdown_table(trends, _trend_rows(table, group))}"
     )
 
@@ -241,8 +243,8 @@ def _circle(seed: int) -> str:
     ]
     return (
         "### Phase around the circle\n\n"
-        "One infant of random age per phase (8 minutes, 19 channels, through `sources`); mean absolute "
-        "error of its two hemispheres. The TTA-SW rule admits 90° through ±180° to 0°.\n\n"
+        "One infant of random age per phase (8 minutes, 19 channels, through `sources`); mean "
+        "absolute error of its two hemispheres. The TTA-SW rule admits 90° through ±180° to 0°.\n\n"
         + markdown_table(header, rows)
     )
 
@@ -268,8 +270,9 @@ def _limits(seed: int) -> str:
         rows.append([name, total[1], *_accuracy(total), np.nanmean(np.abs(errors))])
     return (
         "### Noise, density and sparse caps\n\n"
-        "Two infants per row, as above but for the change named. The percentiles keep a fixed share of "
-        "the signal, so they suit the paper's densities and miss events that are more common.\n\n"
+        "Two infants per row, as above but for the change named. The percentiles keep a fixed "
+        "share of the signal, so they suit the paper's densities and miss events that are more "
+        "common.\n\n"
         + markdown_table(
             ["Condition", "Planted TTA-SW", "Recall", "Precision", "Phase error (°)"], rows
         )
@@ -299,8 +302,8 @@ def _null(seed: int) -> str:
         rows.append([name, tested, errors, nominal_bound(tested), verdict])
     return (
         "### Theta independent of the slow waves\n\n"
-        f"{NULL_INFANTS} infants of 15 minutes, on T7 and T8, with {LIGHT.shifts} shifts. A hemisphere "
-        "with under three TTA-SW has no test of their strength.\n\n"
+        f"{NULL_INFANTS} infants of 15 minutes, on T7 and T8, with {LIGHT.shifts} shifts. A "
+        "hemisphere with under three TTA-SW has no test of their strength.\n\n"
         + markdown_table(["Test", "Hemispheres", "p ≤ 0.05", "99 % bound", "Nominal"], rows)
     )
 
@@ -317,10 +320,10 @@ def _table1() -> str:
     ]
     return (
         "### The ANOVAs of the published table\n\n"
-        "TTA-SW density of the 23 infants in Table 1 of Saadatmehr 2022. The printed mixed ANOVA cannot "
-        f"come from that table, whose hemisphere means are {table.ttasw_left.mean():.2f} and "
-        f"{table.ttasw_right.mean():.2f}. The tests check our ANOVAs against SciPy and statsmodels, and "
-        "the circular statistics against pycircstat2.\n\n"
+        "TTA-SW density of the 23 infants in Table 1 of Saadatmehr 2022. The printed mixed ANOVA "
+        f"cannot come from that table, whose hemisphere means are {table.ttasw_left.mean():.2f} "
+        f"and {table.ttasw_right.mean():.2f}. The tests check our ANOVAs against SciPy and "
+        "statsmodels, and the circular statistics against pycircstat2.\n\n"
         + markdown_table(
             ["Test", "Printed F", "Our F"], [[a, b, f"{c['statistic']:.2f}"] for a, b, c in rows]
         )

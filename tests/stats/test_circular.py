@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pycircstat2.correlation import circ_corrcl
 from pycircstat2.hypothesis import rayleigh_test, watson_williams_test
+from scipy import stats
 
 from bids_app.stats import circular
 
@@ -44,3 +45,18 @@ def test_the_margin_covers_the_true_direction():
     samples = np.random.default_rng(3).vonmises(3.1, 4, (400, 12))
     misses = [abs(circular.wrap(np.angle(circular.resultant(one)) - 3.1)) for one in samples]
     assert 0.92 <= np.mean(np.less(misses, [circular.mean_margin(one) for one in samples])) <= 0.98
+
+
+def test_each_test_errs_at_its_nominal_rate():
+    rng, groups, p = np.random.default_rng(4), np.repeat([0, 1, 2], [9, 5, 9]), []
+    for _ in range(200):
+        angles, x = rng.vonmises(-2.3, 20, 23), rng.normal(size=23)
+        tests = (
+            circular.watson_williams(angles, groups),
+            circular.circular_linear(angles, x),
+            circular.drift(x, angles),
+        )
+        p.append(
+            [*(test["p"] for test in tests), circular.rayleigh(rng.uniform(0, 2 * np.pi, 23))[1]]
+        )
+    assert (np.less_equal(p, 0.05).sum(axis=0) <= stats.binom.ppf(0.99, 200, 0.05)).all()

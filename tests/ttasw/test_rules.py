@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pydantic import ValidationError
+from scipy import stats
 
 from bids_app.analyses.ttasw import coupling, detection, maps
 from bids_app.analyses.ttasw.settings import MapSettings, TtaswSettings
@@ -81,11 +82,35 @@ def test_strength_is_one_minus_the_circular_variance_whatever_each_index_weighs(
 
 
 def test_doubling_an_oscillation_gives_six_decibels_at_its_time():
-    signal = 50 + np.sin(2 * np.pi * 6 * TIMES) * (1 + (abs(TIMES - 60.5) < 0.4))
+    signal = 50 + np.sin(2 * np.pi * 6 * TIMES) * (1 + (abs(TIMES - 60.5) < 0.5))
     found = maps.power_maps(signal, SFREQ, np.array([60 * SFREQ]), 12.0, MapSettings())
     at = dict(zip(found.times, found.decibels[0, list(found.frequencies).index(6)], strict=True))
     assert (at[-0.5], at[0.5]) == pytest.approx((0, 6.02), abs=0.02)
     assert found.frequencies[-1] == 12
+
+
+def test_a_slow_wave_does_not_pass_for_theta_nor_theta_for_a_slow_wave():
+    rng, troughs = np.random.default_rng(0), np.arange(10, 111, 5)
+    background = np.cumsum(rng.normal(0, 0.4, TIMES.size))  # some 3 µV above 0.5 Hz
+    envelope = sum(np.exp(-(((TIMES - at) / 0.4) ** 2)) for at in troughs)
+
+    def rise(hz, size, band):
+        signal = background + size * envelope * np.cos(2 * np.pi * hz * TIMES)
+        found = maps.power_maps(signal, SFREQ, troughs * SFREQ, 128.0, MapSettings())
+        mean = found.decibels.mean(axis=0)[maps.within(found.frequencies, band)]
+        return mean[:, maps.within(found.times, (-0.5, 0.5))].mean()
+
+    assert abs(rise(0.65, 100, (4, 7.5))) < 1.5 < 15 < rise(0.65, 100, (0.5, 1.5))
+    assert abs(rise(5.5, 50, (0.5, 1.5))) < 1.5 < 15 < rise(5.5, 50, (4, 7.5))
+
+
+def test_maps_at_random_times_give_clusters_at_the_nominal_rate():
+    rng, settings, errors = np.random.default_rng(1), MapSettings(step_hz=2, permutations=60), 0
+    for _ in range(60):
+        noise, troughs = rng.normal(size=64 * 130), 64 * np.arange(5, 125, 5)
+        found = maps.power_maps(noise, 64, troughs, 32.0, settings)
+        errors += maps.find_clusters(found, settings, rng)[1].any()
+    assert errors <= stats.binom.ppf(0.99, 60, 0.05)
 
 
 @pytest.mark.parametrize(

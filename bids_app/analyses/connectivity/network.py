@@ -88,7 +88,7 @@ def find_landmarks(times: Array, curve: Array, settings: ConnectivitySettings) -
 
     A is the middle of the window before. B and D are the highest points between that and the
     middle of the event, and between there and the middle of the window after. They count only
-    with a dip C between them and if both lie above A. E is the first return to near A after D.
+    if they are peaks above A with a dip C between them. E is the first return to near A after D.
     """
     a = baseline_index(times, settings)
     middle, end = (
@@ -100,7 +100,8 @@ def find_landmarks(times: Array, curve: Array, settings: ConnectivitySettings) -
     b = a + int(curve[a : middle + 1].argmax())
     d = middle + int(curve[middle : end + 1].argmax())
     c = b + int(curve[b : d + 1].argmin())
-    if not b < c < d or min(curve[b], curve[d]) <= curve[a]:
+    rising = curve[d : d + 2].max() > curve[d]
+    if not b < c < d or rising or min(curve[b], curve[d]) <= curve[a]:
         return {"A": a}
     returned = np.flatnonzero(curve[d:] <= curve[a] + _RETURNED * (curve[d] - curve[a]))
     return {"A": a, "B": b, "C": c, "D": d} | ({"E": d + int(returned[0])} if returned.size else {})

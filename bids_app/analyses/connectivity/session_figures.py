@@ -58,7 +58,10 @@ def _strength(edges: Arrays, cap: Cap, count: str, *, surviving: bool) -> Panel:
     )
     for ax, *at in cells:
         scalp_map(ax, cap, list(edges["channels"]), sums[*at], limits=(-limit, limit))
-    caption = f"Each channel's sum over {which} edges, from {count}."
+    caption = (
+        f"Each channel's sum over {which} edges, from {count}. The start or end of a burst of the "
+        "background raises every edge, so in one infant the windows can differ by chance."
+    )
     return Panel(f"Strength of {which} edges", caption, figure)
 
 

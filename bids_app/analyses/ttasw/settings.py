@@ -36,7 +36,7 @@ class MapSettings(Parameters):
     """Between frequencies."""
     step_s: Annotated[float, Field(ge=0.01, le=0.25)] = 0.0625
     """Between times, rounded to samples."""
-    window_s: Positive = 0.5
+    window_s: Positive = 0.75
     """Each Hann window has the whole number of cycles nearest to this length, and at least two."""
     baseline_s: Interval = (-2.5, -1.2)
     """Around the slow wave's trough."""
