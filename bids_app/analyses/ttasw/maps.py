@@ -44,8 +44,8 @@ def power_maps(
     frequencies = np.round(low + settings.step_hz * np.arange(count), 9)
     down = max(int(sfreq / high / _SAMPLES_PER_CYCLE), 1)
     rate, reduced = sfreq / down, resample_poly(data, 1, down, padtype="mean")
-    # A ratio to the baseline is blind to a fixed filter. This one flattens the spectrum, which stops
-    # the slow wave from leaking through the short windows and passing for theta.
+    # A ratio to the baseline is blind to a fixed filter. This one flattens the spectrum, which
+    # stops the slow wave from leaking through the short windows and passing for theta.
     reduced = np.gradient(reduced.astype(float))
     hop = max(round(settings.step_s * rate), 1)
     reach = int(settings.span_s * rate / hop)

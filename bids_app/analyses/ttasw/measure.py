@@ -15,7 +15,6 @@ from bids_app.analyses.ttasw.settings import EVENT_TYPES, WAVE_TYPES, TtaswSetti
 from bids_app.analyses.ttasw.tracks import Timeline, Track, electrode_tracks, source_tracks
 from bids_app.errors import Skipped
 from bids_app.recording import Array, Recording
-from bids_app.stats.basic import one_sample
 
 _TYPICAL_WAVE_HZ = 0.65
 _SURE_POLARITY = 0.2
@@ -119,7 +118,7 @@ def _map_outputs(
         power = maps.power_maps(track.data, session.sfreq, troughs, session.bandwidth_hz, own)
         table, mask = maps.find_clusters(power, own, rng)
         clusters.append(table.assign(hemisphere=track.side))
-        mean = one_sample(power.decibels)["effect"].astype(np.float32)
+        mean = power.decibels.sum(axis=0) / (len(troughs) or np.nan)
         sides.append({"power": mean, "significant": mask} | maps.averages(track, events, own))
     arrays: dict[str, Array] = {name: np.array([one[name] for one in sides]) for name in sides[0]}
     arrays |= {
