@@ -15,7 +15,7 @@ WINDOW = 1024
 MAX_WINDOWS = 200
 MIN_CHANNELS_TO_COMPARE = 4  # for the tests that ask what is usual on this cap
 WELL_CORRELATED = 0.7
-_QUIET_GROUP = 8  # windows among whose seconds the quiet ones are looked for
+_QUIET_GROUP = 8  # windows in which the quiet moments are looked for
 _OUTLYING_FLOOR_V = 10e-6
 _MIN_INTERMITTENT_S = 90
 _MIN_CHANNELS_TO_SPARE_ONE = 12
@@ -54,7 +54,9 @@ def find_bad(
     if alive.sum() > 1:
         quiet = _quiet_level(data[alive])
         limit = np.maximum(settings.outlying_ratio * _usual(quiet), _OUTLYING_FLOOR_V)
-        condemn("outlying", quiet > limit)
+        # A large cortical field reaches the neighbours too.
+        alone = np.median(_best_correlation(_covariances(data[alive])), axis=1) < WELL_CORRELATED
+        condemn("outlying", (quiet > limit) & alone[:, None])
     if alive.sum() > 1:
         condemn("bridged", _bridged(_covariances(data[alive]), settings.bridged_ratio))
     if alive.sum() >= MIN_CHANNELS_TO_COMPARE:
@@ -70,13 +72,13 @@ def _usual(values: Array) -> Array:
 
 
 def _quiet_level(data: Array) -> Array:
-    """Return the lowest tenth of the seconds' deviations, for each group of windows.
+    """Return the 5th percentile of the half-seconds' deviations, for each group of windows.
 
     An active channel falls quiet between its bursts, and a faulty one does not.
     """
-    seconds = data.reshape(len(data), -1, round(RATE_HZ)).std(axis=2)
-    groups = np.array_split(seconds, max(data.shape[1] // _QUIET_GROUP, 1), axis=1)
-    return np.column_stack([np.quantile(group, 0.1, axis=1) for group in groups])
+    halves = data.reshape(len(data), -1, round(RATE_HZ / 2)).std(axis=2)
+    groups = np.array_split(halves, max(data.shape[1] // _QUIET_GROUP, 1), axis=1)
+    return np.column_stack([np.quantile(group, 0.05, axis=1) for group in groups])
 
 
 def _covariances(data: Array) -> Array:
@@ -108,7 +110,8 @@ def find_reference(
 ) -> int | None:
     """Return the flat channel that is the recording reference, whose zeros are a true signal.
 
-    It is EGI's last sensor or a customary midline site, and the signal must shrink towards it.
+    The vertex is believed unless its neighbours are loud, and another customary midline site only
+    if they are quiet.
     """
     good = np.array([reason is None for reason in reasons])
     flat = [index for index, reason in enumerate(reasons) if reason == "flat"]
@@ -127,7 +130,7 @@ def find_reference(
             continue
         neighbours = np.argsort(-closeness)[:4]
         ratio = np.median(deviation[neighbours]) / np.median(deviation[good])
-        if ratio < (1.1 if vertex else 0.75):
+        if ratio < (1.5 if vertex else 0.75):
             return index
     return None
 

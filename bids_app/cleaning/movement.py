@@ -16,7 +16,8 @@ _BASELINE_FRAMES = 81
 _SWING_FRAMES = 9
 _DENSE = 14  # channels from which a focal wave leaves most of them predictable
 _WIDESPREAD = 0.17  # the median channel's misfit over the largest swing
-_THIRD_SITE = 0.35  # on a sparse cap: the third largest swing over the largest
+_THIRD_SITE = 0.32  # on a sparse cap: the third largest swing over the largest
+_POSITIVE = 0.5  # and the largest positive swing over it, since brushes are negative
 _ROUGH = 0.55  # misfit over swing, in the upper quartile of the channels
 _FRINGE = 0.6  # of those limits, to which a movement once found is followed
 _NEAR_DEG = 25
@@ -46,7 +47,8 @@ def find_movement(means: Array, places: Array, settings: ArtifactSettings) -> tu
     if len(placed) >= _DENSE:
         breadth = np.median(misfit, axis=0) / _WIDESPREAD
     else:
-        breadth = np.sort(apart, axis=0)[-3] / _THIRD_SITE
+        positive = _swing((waves - np.median(waves, axis=0)).max(axis=0))
+        breadth = np.minimum(np.sort(apart, axis=0)[-3] / _THIRD_SITE, positive / _POSITIVE)
     scattered = grow(
         rough & (breadth > largest) & (largest > least),
         rough & (breadth > _FRINGE * largest) & (largest > least / 2),

@@ -36,7 +36,11 @@ def clean(
     places = directions(cap, names) * (np.nan if recording.bipolar else 1)
 
     loaded = load(recording)
-    notes = _level(recording, loaded, settings)
+    filtered = settings.highpass == "always" or (
+        settings.highpass == "dc" and recording.highpass_hz == 0
+    )
+    highpass_hz = settings.highpass_hz if filtered else 0.0
+    level(loaded, highpass_hz, remove_offsets=settings.remove_offsets)
     starts = window_starts(loaded.stretches, line_noise.WINDOW, line_noise.MAX_WINDOWS)
     before = line_noise.spectra(loaded.eeg, starts)
     mains_hz, mains_notes = line_noise.mains_frequency(recording, before, settings.mains)
@@ -59,18 +63,17 @@ def clean(
         breaks=loaded.breaks,
         mains_hz=mains_hz,
         projection=fitted.projection(len(names)),
+        added_highpass_hz=highpass_hz,
         interpolation=interpolation_matrix(places, found.good),
     )
     spectra = np.array([before, line_noise.spectra(loaded.eeg, starts)])
     outputs = summary.outputs(cleaned, found.reference, fitted, method, spectra, examples)
+    notes = _undeclared_dc(recording, loaded, settings)
     notes += [*mains_notes, *found.notes, *summary.warnings(cleaned), *fitted.notes]
     return cleaned, outputs, notes
 
 
-def _level(recording: Recording, loaded: Loaded, settings: CleaningSettings) -> list[str]:
-    declared_dc = recording.highpass_hz == 0
-    filtered = settings.highpass == "always" or (settings.highpass == "dc" and declared_dc)
-    level(loaded, settings.highpass_hz if filtered else 0, remove_offsets=settings.remove_offsets)
+def _undeclared_dc(recording: Recording, loaded: Loaded, settings: CleaningSettings) -> list[str]:
     offset = np.median(np.abs(np.nan_to_num(loaded.offsets[: len(loaded.eeg)])))
     if settings.highpass != "dc" or recording.highpass_hz is not None or offset < _DC_OFFSET_V:
         return []

@@ -39,6 +39,7 @@ def test_only_a_dc_recording_gets_the_first_order_high_pass(bench, hardware_hz, 
     settings = bench.OFF | {"highpass": "dc", "remove_offsets": True}
     cleaned, _, notes = bench.clean(recording, **settings)
     assert np.abs(cleaned.data[0, 6400:]).max() == pytest.approx(50e-6 * gain, rel=0.01)
+    assert cleaned.added_highpass_hz == (0.16 if hardware_hz == 0 else 0)
     assert any("DC amplifier" in note for note in notes) == (hardware_hz is None)
 
 
