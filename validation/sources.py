@@ -44,6 +44,7 @@ def _filter_rows(spec, infant, session):
             yield {
                 "filter": kind,
                 "r": np.corrcoef(found[own, clean], planted[own, clean])[0, 1],
+                "alone": np.corrcoef(passed[own, :2] @ planted, planted[own])[0, 1],
                 "gain": passed[own, own],
                 "other": abs(passed[other, own] / passed[own, own]),
                 "vertex": abs(passed[own, 2] / passed[own, own]),
@@ -59,6 +60,15 @@ def _localise(spec, infant, session, results):
     for row in fits[(fits.model == "pair") & (fits.peak == "N2")].itertuples():
         true = infant.truth.dipoles[row.hemisphere].position / Head(spec).inner_radius
         yield 1e3 * np.linalg.norm((np.array([row.right, row.front, row.up]) - true) * cranium.axes)
+
+
+def _average_correlations(infant, session, results):
+    """Yield each side's correlation of the evoked waveform with the planted one's average."""
+    averages, planted = results.outputs["source_averages"], infant.truth.sources()
+    onsets = session.stimuli.onset.to_numpy()[:, None]
+    true = planted[:, np.round(session.sfreq * (onsets + averages["times"])).astype(int)]
+    for found, own in zip(averages["mean"][0], true.mean(axis=1), strict=True):
+        yield np.corrcoef(found, own)[0, 1]
 
 
 def _with_erp(session):
@@ -91,6 +101,7 @@ def _recovery_table(tables):
     ]
     rows = [[*row, *own] for row, own in zip(rows, met, strict=True)]
     for name, measure in {
+        "Lowest correlation with the background left out": lambda t: f"{t.alone.min():.4f}",
         "Vertex leakage as the app reports it": lambda t: t.modelled.mean(),
         "Amplitude over the true one": lambda t: f"{t.gain.min():.2f} to {t.gain.max():.2f}",
         "Electrode noise passed, nAm per µV": lambda t: t.electrode.mean(),
@@ -115,21 +126,21 @@ def _null(seed):
         outputs = memory.compare(memory.cohort_of(members), "sources").outputs
         lowest = outputs["source_tests"].groupby("test").p_fdr.min()
         lowest["waveform"] = np.nanmin(outputs["source_grand_averages"]["p_fdr"][0])
-        hits.append(lowest < 0.05)
-    bound = nominal_bound(NULL_COHORTS)
+        hits.append((lowest < 0.05).astype(float).where(lowest.notna()))
     rows = [
-        (name, count, bound, count <= bound) for name, count in pd.DataFrame(hits).sum().items()
+        (name, f"{own.sum():.0f} of {own.count()}", bound, own.sum() <= bound)
+        for name, own in pd.DataFrame(hits).items()
+        for bound in [nominal_bound(own.count())]
     ]
     return (
         f"With no response, in {NULL_COHORTS} fresh cohorts of {NULL_INFANTS} infants (19 "
         "channels, the sphere), the cohorts with any discovery at a false discovery rate of "
-        "0.05:\n\n"
-        + markdown_table(["Family of tests", "Cohorts", "Nominal bound", "Met"], rows)
+        "0.05:\n\n" + markdown_table(["Family of tests", "Cohorts", "Nominal bound", "Met"], rows)
     )
 
 
 def run(seed: int) -> str:
-    waves, evoked, errors, members = [], [], [], []
+    waves, evoked, averaged, errors, members = [], [], [], [], []
     auditory = {"trials": {"voice": 30}, "planum_only": True}
     with tempfile.TemporaryDirectory() as folder:
         for spec in cohort_specs("ttasw", INFANTS, seed, duration_s=240, sfreq=256):
@@ -138,6 +149,7 @@ def run(seed: int) -> str:
             infant, session = _session(spec, Path(folder))
             evoked += _filter_rows(spec, infant, session)
             members.append((session.infant, session.cap, _with_erp(session)))
+            averaged += _average_correlations(infant, session, members[-1][2])
             errors += _localise(spec, infant, session, members[-1][2])
     tests = memory.compare(memory.cohort_of(members), "sources").outputs["source_tests"]
     found = tests[tests.test == "response"].eval("p_fdr < 0.05 and effect < 0")
@@ -150,11 +162,12 @@ def run(seed: int) -> str:
         "Hz, so the background near the dipole counts as error. The selective filter is the "
         "default.\n\n"
         + _recovery_table([pd.DataFrame(waves), pd.DataFrame(evoked)])
+        + "\n\nAveraged over its 30 trials, an evoked waveform correlated with the truth by "
+        f"{np.median(averaged):.2f} in the median and {min(averaged):.2f} at worst."
         + "\n\n### Localisation and group tests\n\n"
         f"At N2, after 30 trials on 32 channels, the {len(errors)} dipoles of the mirrored pairs "
         f"lay {np.median(errors):.1f} mm from the truth in the median and {max(errors):.1f} mm at "
         "worst. That includes the cap's roll, and that the two true sources were not mirror "
         f"images. The group level found {found.sum()} of the {len(found)} planted negative "
-        "responses.\n\n"
-        + _null(seed)
+        "responses.\n\n" + _null(seed)
     )
