@@ -16,6 +16,7 @@ from bids_app.dsp.resample import Resampler
 from bids_app.head import HeadSettings, place_cap
 from bids_app.recording import Cap, Channel, CleanRecording, Infant, Recording, spans
 from bids_app.simulation import cohort_specs, simulate
+from bids_app.simulation.spec import AuditorySpec
 from validation.common import markdown_table, nominal_bound
 
 Member = tuple[Infant, Cap, Results]
@@ -30,7 +31,7 @@ PLANTED_COHORT = (
 )
 NULL_METHOD = (
     f"Each of {NULL_COHORTS} cohorts draws {NULL_INFANTS} infants, two of them labelled twins, "
-    f"from a pool of {NULL_POOL} simulated with no response (4 channels, 8 trials per condition, "
+    f"from a pool of {NULL_POOL} simulated with no response (4 channels, 6-10 trials a condition, "
     "a discontinuous background that matures, no cleaning). Every cohort is a true null, but "
     "cohorts share infants, so counts scatter somewhat more than the binomial bound allows for."
 )
@@ -102,12 +103,16 @@ def planted_cohort(seed: int) -> tuple[dict[str, Cohort], pd.DataFrame]:
 def null_sessions(seed: int) -> list[Session]:
     """Return short recordings of infants who do not respond."""
     design = {
-        "auditory": {"trials": {"voice": 8, "click": 8}, "interval_s": 8.25},
         "background": {"sleep_bout_s": 35},
         "noise": {"ecg_channel": False, "ecg_uv": 0},
     }
     specs = cohort_specs("auditory", NULL_POOL, seed, effect=False, channels=NULL_CAP, **design)
-    return [uncleaned(simulate(spec).recording) for spec in specs]
+    sessions = []
+    for index, spec in enumerate(specs):
+        trials = {"voice": 6 + index % 5, "click": 10 - index % 5}
+        own = spec.model_copy(update={"auditory": AuditorySpec(trials=trials, interval_s=8.25)})
+        sessions.append(uncleaned(simulate(own).recording))
+    return sessions
 
 
 def null_cohorts(pool: Sequence[Member], rng: np.random.Generator) -> Iterator[Cohort]:

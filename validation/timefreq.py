@@ -110,9 +110,10 @@ def _nulls(seed: int) -> str:
     header += ["High: 2 s minus 0 s (dB)", "High: points significant (%)"]
     return (
         f"{spectral.NULL_METHOD} The maps are coarse (4 and 11 Hz, 8 points a second), each "
-        "cohort's first map of a kind is counted, and the gamma check is loosened (20-120 Hz, 2 and 6 dB) so that noise passes it.\n\n"
+        "cohort's first map of a kind is counted, and the gamma check is loosened "
+        "(20-120 Hz, 2 and 6 dB) so that noise passes it.\n\n"
         f"{rates.table()}\n\nThe whole pool as one cohort shows the bias that the logarithms "
-        f"avoid:\n\n{markdown_table(header, rows)}"
+        f"avoid. Both rows share one sampling error.\n\n{markdown_table(header, rows)}"
     )
 
 

@@ -130,6 +130,15 @@ def test_the_linear_model_recovers_each_planted_term(results, condition, term, s
     assert found.effect == pytest.approx(planted, rel=0.08) and found.p_fdr < 0.001
 
 
+def test_the_model_recovers_an_effect_of_the_number_of_trials(trials):
+    extra = np.arange(12) % 3 * 10
+    own = members(trials + 0.01 * extra[:, None, None, None])
+    for (_, _, result), count in zip(own, extra, strict=True):
+        result.outputs["bandpower"]["n_trials"] += count
+    found = one(compare(own), "bandpower_model", condition="voice", term="trials", scope="all")
+    assert found.effect == pytest.approx(0.01, rel=0.02)
+
+
 def test_the_model_names_its_levels_and_what_it_left_out(results):
     levels = set(results.outputs["bandpower_model"].level.dropna())
     assert levels == {"quiet_sleep - active_sleep", "M - F"}

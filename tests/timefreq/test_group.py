@@ -13,7 +13,7 @@ from validation.spectral import recording_of, uncleaned
 SMALL = {
     "reference": "recorded",
     "low": {"band_hz": (8, 40), "step_hz": 4, "window_s": (-2, 2.5)},
-    "high": {"band_hz": (12, 60), "step_hz": 4},
+    "high": {"band_hz": (12, 72), "step_hz": 4},
 }
 SETTINGS = TimefreqSettings(**SMALL)
 
@@ -89,6 +89,13 @@ def test_the_response_is_found_where_it_was_planted(outputs, kind):
     assert table.share_above.drop(top.name).max() < 0.02
 
 
+def test_gamma_oscillations_are_found_in_every_infant_by_an_exact_test(outputs):
+    table = outputs["timefreq_gamma_stats"].query("term == 'mean'")
+    (found,) = table[table.p_fdr < 0.05].itertuples()
+    assert (found.condition, found.channel, found.frequency) == ("click", "T8", 36)
+    assert found.effect > 0.9 and found.p == 0.5**12
+
+
 def test_phase_consistency_is_zero_by_chance_where_coherence_is_not(outputs):
     maps = outputs["timefreq_coherence_stats"]
     assert maps["effect"][1].mean() == pytest.approx(0, abs=0.005)
@@ -99,7 +106,7 @@ def test_phase_consistency_is_zero_by_chance_where_coherence_is_not(outputs):
 def test_the_pooled_test_is_the_t_test_of_all_trials(members, outputs):
     means, sd = (stacked(members, "timefreq_high", f"log_power_{x}") for x in ("change", "sd"))
     pattern = stats.zscore(np.arange(6), ddof=1)
-    trials = np.concatenate([means + sd * z for z in pattern])[:, 0, :, -13:]
+    trials = np.concatenate([means + sd * z for z in pattern])[:, 0, :, -16:]
     expected = stats.false_discovery_control(stats.ttest_1samp(trials, 0).pvalue, axis=None)
     found = outputs["timefreq_high_stats"]["p_fdr_pooled_trials"][0]
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-4)

@@ -20,7 +20,6 @@ from bids_app.stats.basic import (
     age_groups,
     family_means,
     fdr,
-    one_sample,
     slope,
 )
 
@@ -180,7 +179,8 @@ def _high(
         results.notes.append(f"{unknown} session(s) have no age and are in no age group.")
 
 
-def _gamma(table: pd.DataFrame) -> pd.DataFrame:
+def _gamma(table: pd.DataFrame, permutations: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Test the excess by sign flips: a t-test errs too often on rates that are mostly zero."""
     table = table.assign(excess=table.oscillation_rate - table.chance_rate)
     keys, shown = ["condition", "channel"], ["oscillation_rate", "chance_rate", "frequency"]
     means = family_means(table, keys, [*shown, "excess"])
@@ -189,11 +189,16 @@ def _gamma(table: pd.DataFrame) -> pd.DataFrame:
     for term, families in (("mean", means), ("age", aged)):
         for labels, own in families.groupby(keys):
             if term == "mean":
-                test = one_sample(own.excess, "greater")
+                test = flip_test(list(own.excess.to_numpy()), permutations, rng, "greater")
             else:
                 test = slope(own.age_weeks, own.excess)
             names = dict(zip(keys, labels, strict=True))
-            rows.append({"term": term} | names | own[shown].mean().to_dict() | test)
+            rows.append(
+                {"term": term}
+                | names
+                | own[shown].mean().to_dict()
+                | {k: v[()] for k, v in test.items()}
+            )
     found = pd.DataFrame(rows)
     return found.assign(p_fdr=found.groupby("term").p.transform(fdr))
 
@@ -273,7 +278,7 @@ def compare(cohort: Cohort, settings: TimefreqSettings, rng: np.random.Generator
         outputs["timefreq_stats"] = pd.DataFrame(rows)
         results.findings = list(_findings(outputs["timefreq_stats"], alpha))[:2]
     if not (gamma := cohort.table("timefreq_gamma")).empty:
-        outputs["timefreq_gamma_stats"] = table = _gamma(gamma)
+        outputs["timefreq_gamma_stats"] = table = _gamma(gamma, settings.group.permutations, rng)
         found = table[(table.term == "mean") & (table.p_fdr < alpha)]
         if not found.empty:
             top = found.loc[found.effect.idxmax()]

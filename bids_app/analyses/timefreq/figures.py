@@ -214,6 +214,6 @@ def group_panels(results: Results, cohort: Cohort, settings: TimefreqSettings) -
             )
     if "timefreq_gamma_stats" in outputs:
         table = outputs["timefreq_gamma_stats"].query("term == 'mean'")
-        caption = f"{_gamma_rule(settings)} One-tailed paired t-tests across infants."
+        caption = f"{_gamma_rule(settings)} One-tailed sign flips across infants."
         further = {"n": table.n, "p": table.p, "p (FDR)": table.p_fdr}
         yield Panel("Gamma check", caption, _gamma_table(table, further))

@@ -182,8 +182,9 @@ def methods(settings: TimefreqSettings) -> str:
             f"{' of log magnitude less its mean over the baseline' * logs}."
         ),
         "high": (
-            f"On {', '.join(settings.targets)}, epochs read at the native rate were cleared of mains "
-            f"(ZapLine, or a notch on few channels) and transformed with {_wavelets(high)}. Each "
+            f"On {', '.join(settings.targets)}, epochs read at the native rate were cleared of "
+            f"mains (ZapLine, or a notch on few channels) and transformed with {_wavelets(high)}. "
+            "Each "
             "trial's power was divided by its mean over the epoch, averaged, and given in dB from "
             f"{baseline}. Inter-trial coherence was computed from {high.lowest_hz:g} to "
             f"{high.coherence_up_to_hz:g} Hz. Power"
@@ -196,6 +197,6 @@ def methods(settings: TimefreqSettings) -> str:
         ),
     }
     return " ".join(text for name, text in paragraphs.items() if name in settings.ranges) + (
-        " Sessions and twins were averaged, and the false discovery rate was controlled over the "
-        "channels, frequencies and times of each map (after Kaminska et al. 2025)."
+        " Sessions and twins were averaged, and the false discovery rate was controlled over "
+        "the channels, frequencies and times of each map (after Kaminska et al. 2025)."
     )
