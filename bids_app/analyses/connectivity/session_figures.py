@@ -75,9 +75,9 @@ def _course(course: Arrays, landmarks: pd.DataFrame, count: str) -> Panel:
     figure, axes = drawing.course_grid(
         list(course["hemispheres"]), list(course["bands"]), "sum of r"
     )
-    for h, b in np.ndindex(axes.shape):
+    for (h, b), ax in np.ndenumerate(axes):
         curve, marks = course["strength_all"][h, b].mean(axis=-1), _marks(course, landmarks, h, b)
-        drawing.draw_course(axes[h, b], course["hemispheres"][h], course["times"], curve, marks)
+        drawing.draw_course(ax, str(course["hemispheres"][h]), course["times"], curve, marks)
     caption = (
         f"Strength of all edges, averaged over channels, in sliding windows over {count}. A is the "
         "baseline. Where the curve has two peaks, B and D mark them, C the dip and E the return. "
@@ -87,7 +87,7 @@ def _course(course: Arrays, landmarks: pd.DataFrame, count: str) -> Panel:
 
 
 def _landmark_maps(course: Arrays, landmarks: pd.DataFrame, cap: Cap, count: str) -> Panel:
-    maps = {}
+    maps: dict[tuple[int, int, int], Array] = {}
     for h, b in np.ndindex(course["strength_all"].shape[:2]):
         own = {
             name: course["strength_all"][h, b, np.abs(course["times"] - time).argmin()]

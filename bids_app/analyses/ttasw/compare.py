@@ -71,10 +71,12 @@ def _group_means(families: pd.DataFrame) -> pd.DataFrame:
         angles = np.radians(own.preferred_phase.dropna().to_numpy(float))
         mean, margin = np.angle(circular.resultant(angles)), circular.mean_margin(angles)
         ends = np.degrees([mean, mean - margin, mean + margin])
-        found["preferred_phase"] = dict(zip(basic.TEST_COLUMNS, [len(angles), *ends], strict=False))
+        found["preferred_phase"] = dict(
+            zip(basic.TEST_COLUMNS, np.r_[len(angles), ends], strict=False)
+        )
         rows += [
             dict(zip(keys, labels, strict=True))
-            | {"measure": measure, "n": test["n"], "mean": test["effect"]}
+            | {"measure": measure, "n": int(test["n"]), "mean": test["effect"]}
             | {name: test[name] for name in ("ci_low", "ci_high")}
             for measure, test in found.items()
             if test["n"]

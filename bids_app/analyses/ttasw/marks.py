@@ -108,6 +108,10 @@ def score(marks: pd.DataFrame, found: Mapping[str, Events], timeline: Timeline) 
     for kind, own in marks.groupby("trial_type"):
         scored = bins[np.isin(timeline.run_of(bins[:, 0]), own.run)]
         for side, events in found.items():
-            pair = (table[["start", "stop"]] for table in (events[kind], own[own.side == side]))
-            rows.append({"hemisphere": side, "event_type": kind} | event_agreement(*pair, scored))
+            detected, marked = (
+                table[["start", "stop"]] for table in (events[kind], own[own.side == side])
+            )
+            rows.append(
+                {"hemisphere": side, "event_type": kind} | event_agreement(detected, marked, scored)
+            )
     return pd.DataFrame(rows)

@@ -204,7 +204,7 @@ def measure(
             f"The dataset's marks replace the detector for {', '.join(kinds)}, in the "
             f"{sum(used)} of {len(used)} runs that have marks."
         )
-    found, couplings, chances = {}, [], []
+    found, couplings, chances = {}, list[dict[str, Any]](), []
     for track in tracks:
         events, phases = _find(track, placed[placed.side == track.side], kinds, settings)
         null = coupling.shifted_null(phases, events, timeline, settings.shifts, rng)

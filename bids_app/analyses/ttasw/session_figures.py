@@ -131,7 +131,7 @@ def _scalp(scalp: Mapping[str, Array], cap: Cap) -> Panel:
     for ax, (h, c) in zip(axes.flat, np.ndindex(len(sides), len(components)), strict=True):
         scale = scalp_map(ax, cap, list(scalp["channels"]), scalp["potential"][h, c])
         figure.colorbar(scale, ax=ax, label="µV", shrink=0.6)
-        ax.set_title(f"{sides[h]} TTA-SW\n{components[c].replace('_', ' ')} trough")
+        ax.set_title(f"{sides[h]} TTA-SW\n{str(components[c]).replace('_', ' ')} trough")
     return Panel("The mean event on the scalp", "Mean of all TTA-SW, average reference.", figure)
 
 
