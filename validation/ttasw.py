@@ -105,6 +105,7 @@ def _truth(case: Case, results: Results) -> Iterator[dict[str, Any]]:
             "density": 60 * len(rows) / case.infant.spec.seconds,
             "phase": np.radians(_mean(rows.phase)),
             "slope": rows.slope.mean(),
+            "steepness": (1 / rows.duration).mean(),
             "same_side": (fits.right[side] > 0) == (side == "right"),
             "distance": fits.planum_distance[side],
         }
@@ -140,6 +141,13 @@ def _trend_rows(truth: pd.DataFrame, group: Results) -> Iterator[list[Any]]:
                 r,
                 circular.circular_linear(own.phase, own.slope)["effect"],
                 ("preferred_phase", "correlation_down_slope"),
+                "effect",
+            ),
+            (
+                "Phase with that slope over the amplitude, r",
+                "not tested",
+                circular.circular_linear(own.phase, own.steepness)["effect"],
+                ("preferred_phase", "correlation_relative_slope"),
                 "effect",
             ),
             (
@@ -210,8 +218,9 @@ def _cohort(seed: int) -> str:
         f"{np.mean(errors):+.1f}°). The dipole of the mean theta trough is on the events' side in "
         f"{table.same_side.sum()} of {len(table)} hemispheres, a median "
         f"{table.distance.median():.1f} mm from the model's planum. The planted column is the same "
-        "statistic of the planted events. Planted slopes are in nAm/s, so they hold the growth of "
-        "the head as well.\n\n"
+        "statistic of the planted events. The simulator ties phase to the steepness of the wave "
+        "and fixes its size at the scalp, so a slope in nAm/s also varies with the head and the "
+        "cap. A link as weak as the published one often escapes a cohort of 23.\n\n"
         f"{markdown_table(trends, _trend_rows(table, group))}"
     )
 

@@ -39,14 +39,14 @@ def _phase_tests(rows: pd.DataFrame) -> Iterator[tuple[str, str, Mapping[str, An
             "age",
             drift | {k: np.degrees(drift[k]) for k in ("effect", "ci_low", "ci_high")},
         )
-        for other in ("age_weeks", "down_slope", "up_slope"):
+        for other in ("age_weeks", *units.SLOPES):
             name = "correlation_" + other.removesuffix("_weeks")
             yield side, name, circular.circular_linear(angles, own[other])
 
 
 def _tests(families: pd.DataFrame) -> Iterator[Row]:
     for kind, rows in families.groupby("event_type"):
-        shaped = ("down_slope", "up_slope", "strength") if kind in WAVE_TYPES else ()
+        shaped = (*units.SLOPES, "strength") if kind in WAVE_TYPES else ()
         tests = {measure: list(_linear_tests(rows, measure)) for measure in ("density", *shaped)}
         if kind in WAVE_TYPES:
             tests["preferred_phase"] = list(_phase_tests(rows))
@@ -65,9 +65,7 @@ def _tests(families: pd.DataFrame) -> Iterator[Row]:
 def _group_means(families: pd.DataFrame) -> pd.DataFrame:
     rows, keys = [], ["event_type", "hemisphere", "age_group"]
     for labels, own in families.groupby(keys, sort=False):
-        found = {
-            m: basic.one_sample(own[m]) for m in ("density", "down_slope", "up_slope", "strength")
-        }
+        found = {m: basic.one_sample(own[m]) for m in ("density", *units.SLOPES, "strength")}
         angles = np.radians(own.preferred_phase.dropna().to_numpy(float))
         mean, margin = np.angle(circular.resultant(angles)), circular.mean_margin(angles)
         ends = np.degrees([mean, mean - margin, mean + margin])
@@ -87,12 +85,17 @@ def _group_means(families: pd.DataFrame) -> pd.DataFrame:
 def _findings(tests: pd.DataFrame) -> Iterator[str]:
     rows = tests[(tests.event_type == "tta_sw") & tests.p.notna()]
     for measure, test, opening, effect in (
-        ("density", "age", "TTA-SW density changes with age by", "{:+.2f} a minute per week"),
-        ("preferred_phase", "age", "The preferred phase moves by", "{:+.1f}° per week"),
+        ("density", "age", "The slope of TTA-SW density on age is", "{:+.2f} a minute per week"),
+        (
+            "preferred_phase",
+            "age",
+            "The slope of the preferred phase on age is",
+            "{:+.1f}° per week",
+        ),
         (
             "preferred_phase",
             "correlation_down_slope",
-            "Phase follows the falling slope with",
+            "Its correlation with the falling slope is",
             "r = {:.2f}",
         ),
     ):
@@ -117,8 +120,8 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
             yield f"{text}: {', '.join(f'{name} ({sides})' for name, sides in rows.items())}."
     if sessions.unit.nunique() > 1:
         yield (
-            "Some sessions were measured on dipoles and some on electrodes. Slopes and averages "
-            f"use only those in {units.commonest_unit(sessions)}; densities and phases use all."
+            "Some sessions were measured on dipoles and some on electrodes. Absolute slopes and "
+            f"averages use only those in {units.commonest_unit(sessions)}; the rest uses all."
         )
     sizes = families.groupby("age_group").family.nunique()
     if small := [

@@ -143,10 +143,16 @@ def _roses(families: pd.DataFrame, cohort: Cohort, kept: pd.DataFrame, kind: str
 def _phase_links(families: pd.DataFrame, tests: pd.DataFrame, unit: str) -> Panel:
     groups, rows = list(families.age_group.unique()), families[families.event_type == "tta_sw"]
     tests = tests[(tests.event_type == "tta_sw") & (tests.measure == "preferred_phase")]
-    figure, axes = new_figure(2, 2, height=5, sharey=True, sharex="col")
+    figure, axes = new_figure(2, 3, height=5, sharey=True, sharex="col")
     columns = (
-        ("age_weeks", "watson_williams", "Watson-Williams F = {0.statistic:.2f}", "Age (weeks)"),
+        ("age_weeks", "watson_williams", "F = {0.statistic:.2f}", "Age (weeks)"),
         ("down_slope", "correlation_down_slope", "r = {0.effect:.2f}", f"Falling slope ({unit}/s)"),
+        (
+            "relative_slope",
+            "correlation_relative_slope",
+            "r = {0.effect:.2f}",
+            "That slope over the amplitude (1/s)",
+        ),
     )
     for (h, c), ax in np.ndenumerate(axes):
         x, name, text, label = columns[c]
@@ -157,13 +163,14 @@ def _phase_links(families: pd.DataFrame, tests: pd.DataFrame, unit: str) -> Pane
         ax.axhline(-180, color=GREY, linewidth=0.6, linestyle=":")
         found = tests[(tests.hemisphere == SIDES[h]) & (tests.test == name) & tests.p.notna()]
         verdict = [f"{text.format(t)}, p = {t.p_fdr:.2g}, n = {t.n}" for t in found.itertuples()]
-        ax.set(title=", ".join([SIDES[h], *verdict]), xlabel=label if h else "")
+        ax.set(title="\n".join([SIDES[h], *verdict]), xlabel=label if h else "")
     figure.supylabel("Preferred phase (°)", fontsize=9)
     figure.legend(
         *axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=len(groups)
     )
     caption = (
-        "A dot per infant, for TTA-SW; the dotted line is the trough. r is the circular-linear "
+        "A dot per infant, for TTA-SW; the dotted line is the trough. F is Watson and "
+        "Williams's, between age groups. r is the circular-linear "
         "correlation, which has no sign and is not adjusted for age. p is corrected."
     )
     return Panel("Phase against age and slope", caption, figure)

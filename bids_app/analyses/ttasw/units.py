@@ -9,7 +9,8 @@ from bids_app.stats.basic import age_groups, family_means
 
 NO_AGE = "no age"
 _KEYS = ["hemisphere", "event_type"]
-_MEANS = ["density", "down_slope", "up_slope", "strength", "excess_density", "excess_strength"]
+SLOPES = ("down_slope", "up_slope", "relative_slope")
+_MEANS = ["density", *SLOPES, "strength", "excess_density", "excess_strength"]
 
 
 def commonest_unit(sessions: pd.DataFrame) -> str:
@@ -36,6 +37,7 @@ def session_rows(cohort: Cohort, settings: TtaswSettings) -> pd.DataFrame:
         preferred_phase=rows.preferred_phase.where(kept),
         down_slope=rows.down_slope.where(alike),
         up_slope=rows.up_slope.where(alike),
+        relative_slope=rows.down_slope / rows.amplitude,
         excess_density=rows.density - rows.chance_events / rows.minutes,
         excess_strength=rows.strength - rows.null_strength,
     )
