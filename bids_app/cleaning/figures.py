@@ -49,7 +49,7 @@ def _overview(review: Review, quality: pd.Series, cap: Cap, settings: CleaningSe
     return Panel(
         "Channels and artifacts",
         f"Bad channels (crosses), of {quality.n_channels}: {bad}. {quality.marked_share:.1%} of "
-        f"{quality.duration / 60:.1f} min is marked, in {len(review['span_onset'])} spans (rule: "
+        f"{quality.duration / 60:.1f} min is marked, in {len(review['span_onset'])} span(s) (rule: "
         f"{settings.artifacts.rule}). A span holds for all channels; short ones are drawn wider.",
         figure,
     )
@@ -129,7 +129,7 @@ def _examples(review: Review) -> Panel:
             )
         )
     caption = (
-        f"{len(snippets)} of the {len(review['span_onset'])} spans (shaded), in the recorded "
+        f"{len(snippets)} of the {len(review['span_onset'])} span(s) (shaded), in the recorded "
         "reference, negative up. The channel that was flagged comes first; the others range from "
         "large to small."
     )

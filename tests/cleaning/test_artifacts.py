@@ -113,7 +113,7 @@ def test_the_outputs_fit_the_schema_and_are_drawn_whatever_was_marked(bench, spe
     share = 1 - cleaned.clean_mask().mean()
     assert outputs["cleaning"].marked_share[0] == pytest.approx(share, abs=0.001)
     drawn = list(panels(outputs, cleaned.cap, CleaningSettings()))
-    assert f"{len(cleaned.artifacts)} spans" in drawn[0].caption
+    assert f"{len(cleaned.artifacts)} span" in drawn[0].caption
     assert len(drawn) == 2 + (not cleaned.artifacts.empty)
 
 

@@ -55,7 +55,8 @@ def test_heart_eye_and_muscle_go_but_nothing_temporal(mixed, automatic):
         row = cleaned.names.index(name)
         assert (cleaned.projection @ planted)[row].var() < 0.1 * planted[row].var()
     row = cleaned.names.index("T7")
-    assert (cleaned.data - brain)[row].std() < 0.1 * brain[row].std()
+    before, after = (cleaned.montage()[row] @ x for x in (brain, cleaned.projection @ brain))
+    assert (after - before).std() < 0.1 * before.std()
     np.testing.assert_allclose(cleaned.data, cleaned.projection @ data[:-1], atol=1e-9)
 
 
