@@ -191,10 +191,11 @@ def _model_panels(table: pd.DataFrame, cap: Cap, alpha: float) -> Iterator[Panel
         "electrode": "× electrode (F)",
     }
     summary = table[table.scope.isin(list(scopes))]
+    where = summary.scope.map(scopes).mask(summary.scope == "targets", "on " + summary.channel)
     value = summary.effect.where(summary.scope != "electrode", summary.statistic)
     cells = value.map("{:.2g}".format) + np.where(summary.p_fdr < alpha, " *", "")
     listed = summary.assign(
-        Condition=summary.condition, Term=summary.name, Where=summary.scope.map(scopes), cell=cells
+        Condition=summary.condition, Term=summary.name, Where=where, cell=cells
     ).pivot_table("cell", ["Condition", "Term", "Where"], "band", aggfunc="first", sort=False)
     yield Panel(
         "Linear model",

@@ -128,7 +128,11 @@ def _tests(
         [rows.family, rows.participant, rows.session_id],
     )
     summaries = _summaries(channels, targets, pairs)
-    labels = [{"scope": scope} for scope in summaries] + [
+    labels: list[dict[str, object]] = [
+        {"scope": scope, "channel": ",".join(np.array(channels)[weights != 0])}
+        for scope, weights in summaries.items()
+    ]
+    labels += [
         {"scope": "channel", "channel": name, "n": len(set(families[names == name]))}
         for name in channels
     ]
@@ -139,7 +143,7 @@ def _tests(
             yield {"term": term, "level": level} | {k: v[index] for k, v in test.items()} | label
         if len(channels) > 1:
             joint = model.joint_test(own - own.mean(axis=0))
-            yield {"term": term, "level": level, "scope": "electrode", **joint}
+            yield {"term": term, "level": level, **labels[0], "scope": "electrode", **joint}
 
 
 def _covariates(cohort: Cohort, names: Sequence[str]) -> pd.DataFrame:
@@ -179,7 +183,7 @@ def linear_models(
                 failures.setdefault(str(reason).rstrip("."), []).append(band)
                 continue
             found += [{"condition": condition, "band": band, **test} for test in tests]
-            if lost := sorted(set(rows.channel) - {test.get("channel") for test in tests}):
+            if lost := sorted(set(rows.channel) - {test["channel"] for test in tests}):
                 problems.append(f"too few infants have {', '.join(lost)}")
         problems = list(dict.fromkeys(problems)) if len(found) > before else []
         problems += [f"it is left out for {', '.join(b)}: {why}" for why, b in failures.items()]

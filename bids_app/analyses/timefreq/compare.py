@@ -31,6 +31,7 @@ KINDS = {
     "coherence": "timefreq_coherence_stats",
     "age_group": "timefreq_age_stats",
 }
+_LIKELY_SHARE = 0.1  # of a map that responds, and over which the FDR spreads alpha
 Tests = dict[tuple[str, str], Test]  # by condition or contrast, and age group
 
 
@@ -238,14 +239,14 @@ def _limits(outputs: Mapping[str, Arrays], alpha: float) -> Iterator[str]:
             flips = {"high": n - 1, "age_group": n - 1, "coherence": n}.get(kind, np.inf)
             if n < MIN_UNITS:
                 untested.append(name)
-            elif 0.5**flips >= alpha:
+            elif 0.5**flips > alpha * _LIKELY_SHARE:
                 powerless.append(name)
     if untested:
         yield f"Not tested, for want of {MIN_UNITS} unrelated infants: {', '.join(untested)}."
     if powerless:
         yield (
-            f"With so few infants no sign flip reaches p < {alpha:g}, so an empty map says nothing "
-            f"about {', '.join(powerless)}."
+            f"With so few infants, sign flips can hardly reach a corrected p < {alpha:g}, so the "
+            f"lack of an outline says nothing about {', '.join(powerless)}."
         )
 
 

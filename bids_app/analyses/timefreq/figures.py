@@ -166,9 +166,11 @@ def _low_panels(maps: Arrays, cap: Cap, title: str, alpha: float) -> Iterator[Pa
     labels, cut = _first(maps["label"])
     for row, label in enumerate(labels):
         n = f" n = {maps['n'][row].max()}.{cut}"
-        if np.isnan(maps["p"][row]).all():
+        if not (maps["p_fdr"][row] < alpha).any():
             values, unit = maps["effect"][row], "change in magnitude (%)"
-            caption = "The mean alone: the infants are too few for a test."
+            untested = np.isnan(maps["p"][row]).all()
+            why = "the infants are too few for a test" if untested else "no point is significant"
+            caption = f"The mean alone: {why}."
         else:
             values, unit = maps["statistic"][row] * (maps["p_fdr"][row] < alpha), "t"
             caption = (
