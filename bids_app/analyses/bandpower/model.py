@@ -169,7 +169,7 @@ def linear_models(
     except Skipped as reason:
         return pd.DataFrame(), [f"The linear model is left out: {reason}"]
     by_state = cohort.table("bandpower_states")
-    found, notes = [], []
+    found, notes = list[dict[str, object]](), []
     for condition, own in whole.groupby("condition"):
         design = _design(own, by_state[by_state.condition == condition], covariates)
         problems, before = design.notes, len(found)

@@ -34,7 +34,8 @@ class BandpowerSettings(Parameters):
     window_s: Positive = 2.0
     """Length of the window before the stimulus, and of the one after."""
     bands_hz: dict[str, Band] = Field(
-        _SLOW_BANDS | {"beta": (13.5, 29.5), "gamma": (30.0, 80.0), "high_gamma": (80.5, 198.0)},
+        default=_SLOW_BANDS
+        | {"beta": (13.5, 29.5), "gamma": (30.0, 80.0), "high_gamma": (80.5, 198.0)},
         min_length=1,
     )
     """The bands, edges included."""
@@ -44,15 +45,15 @@ class BandpowerSettings(Parameters):
     """The average of the good channels, or the reference of the recording."""
     average: Literal["mean_of_logs", "log_of_mean"] = "mean_of_logs"
     """How trials are averaged. The log of the mean is led by the largest bursts."""
-    first_trials: int = Field(0, ge=0)
+    first_trials: int = Field(default=0, ge=0)
     """Use only this many of each condition's first clean trials (21 in 2018); 0 for all."""
-    min_trials: int = Field(3, ge=3)
+    min_trials: int = Field(default=3, ge=3)
     """Fewest clean trials with which a condition, or a state within it, is measured."""
     state_from: Literal["events", "background"] = "events"
     """The state in the linear model: the dataset's sleep states, or the `background` analysis."""
-    targets: tuple[str, ...] = Field(AUDITORY_TARGETS, min_length=1)
+    targets: tuple[str, ...] = Field(default=AUDITORY_TARGETS, min_length=1)
     """The electrodes over which results are summarised."""
-    responder_targets: tuple[str, ...] = Field(("T7", "T8", "CP5", "CP6"), min_length=1)
+    responder_targets: tuple[str, ...] = Field(default=("T7", "T8", "CP5", "CP6"), min_length=1)
     """In a responder, a band's largest increase lies on one of these electrodes."""
     responder_bands: Count = 3
     """In at least this many bands."""

@@ -69,7 +69,7 @@ class GammaCheck:
             peaks = np.zeros(heights.shape, bool)
             peaks[:, 1:-1] = np.diff(np.sign(np.diff(heights))) < 0
             peaks &= self._band & (heights >= self._settings.peak_db)
-            for channel in np.flatnonzero(peaks.any(axis=1)):
+            for channel in np.flatnonzero(peaks.any(axis=1)).tolist():
                 peak = np.where(peaks[channel], heights[channel], 0).argmax()
                 moment = own[channel, peak].argmax()
                 line = spectrum[channel] - heights[channel]

@@ -15,7 +15,7 @@ def trial_sets(
 ) -> tuple[dict[tuple[str, str], pd.Index], list[str]]:
     """Return the trials of each map by condition and contrast, which is '' for all trials."""
     contrasts, notes = find_contrasts(settings.contrasts, trials.condition)
-    sets = {}
+    sets: dict[tuple[str, str], pd.Index] = {}
     for contrast in contrasts if settings.low.equal_trials else []:
         first, second = balance(trials, contrast)
         sets |= {(contrast.first, contrast.name): first, (contrast.second, contrast.name): second}

@@ -57,7 +57,7 @@ class LowSettings(Range):
     """Wavelet width at both ends, linear between. More at 1 Hz smears delta into the baseline."""
     window_s: Interval = (-2.0, 6.0)
     """A trial must be clean for all of this window."""
-    trim_s: float = Field(0.5, ge=0)
+    trim_s: float = Field(default=0.5, ge=0)
     """Left out of the maps at each end of the window."""
     equal_trials: bool = True
     """Average equally many trials of the two conditions of a contrast."""
@@ -100,7 +100,7 @@ class GammaSettings(Parameters):
     """Height of the peak above the power law of the window's spectrum."""
     moment_db: Positive = 9.0
     """Its height above the rest of the band at its strongest moment, against broadband bursts."""
-    min_cycles: float = Field(3.0, ge=2.5)
+    min_cycles: float = Field(default=3.0, ge=2.5)
     """Cycles for which it stays above half its amplitude. A lone spike measures 2.25."""
 
 
@@ -122,7 +122,7 @@ class GroupSettings(Parameters):
 class TimefreqSettings(Parameters):
     """Time-frequency maps around the stimuli."""
 
-    ranges: tuple[Literal["low", "high"], ...] = Field(("low", "high"), min_length=1)
+    ranges: tuple[Literal["low", "high"], ...] = Field(default=("low", "high"), min_length=1)
     """The ranges to compute."""
     baseline_s: Interval = (-1.5, -0.5)
     """What the maps are compared with."""
@@ -130,11 +130,11 @@ class TimefreqSettings(Parameters):
     """Time points per second in the maps."""
     reference: Literal["average", "recorded"] = "average"
     """The average of the good channels, or the reference of the recording."""
-    min_trials: int = Field(3, ge=2)
+    min_trials: int = Field(default=3, ge=2)
     """Fewest clean trials with which a condition is mapped."""
     contrasts: NamedContrasts = Field(default_factory=dict)
     """Conditions to compare, as name = [first, second]. Default: every pair of up to four."""
-    targets: tuple[str, ...] = Field(AUDITORY_TARGETS, min_length=1)
+    targets: tuple[str, ...] = Field(default=AUDITORY_TARGETS, min_length=1)
     """The electrodes of the high range."""
     low: LowSettings = LowSettings()
     high: HighSettings = HighSettings()
