@@ -64,7 +64,10 @@ class Waves:
 
 def gather(cohort: Cohort, settings: ErpSettings, notes: list[str]) -> Waves:
     """Read the averages, and name the sessions left out for their epoch or reference."""
-    found = {row.session_id: arrays for row, arrays in cohort.each("erp_waveforms")}
+    found = {
+        row.session_id: {name: array for name, array in arrays.items() if name != "sem"}
+        for row, arrays in cohort.each("erp_waveforms")
+    }
     if not found:
         raise Skipped("No session has averages. Run the participant level with the erp analysis.")
     kinds = {key: (str(a["reference"]), a["times"][0], a["times"][-1]) for key, a in found.items()}
