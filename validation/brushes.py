@@ -11,9 +11,10 @@ from bids_app.analyses.brushes.detector import detect_brushes
 from bids_app.analyses.brushes.rates import followed_by_brush
 from bids_app.analyses.brushes.settings import BrushesSettings
 from bids_app.analyses.brushes.wavelet_rule import WaveletRule
+from bids_app.analyses.contract import Results
 from bids_app.analyses.targets import AUDITORY_TARGETS
 from bids_app.dataset import DatasetSettings, Selection, find_recordings, read_recording
-from bids_app.recording import Array, Recording
+from bids_app.recording import Array, Cap, Infant, Recording
 from bids_app.simulation import InfantSpec, cohort_specs, simulate
 from bids_app.stats.basic import one_sample, slope
 from validation.common import markdown_table, nominal_bound, real_data
@@ -24,7 +25,7 @@ TWELVE = (*AUDITORY_TARGETS, "Fp1", "Fp2", "Cz", "Pz", "O1", "O2")
 NINE = ("Fp1", "Fp2", "T7", "T8", "C3", "C4", "Cz", "O1", "O2")
 DETECTORS = ("Default", "2018 rule", "2018 rule, pooled baseline")
 SPACING_S = 6.0
-NULL_INFANTS, NULL_COHORTS, NULL_SIZE = 100, 200, 6
+NULL_INFANTS, NULL_COHORTS, NULL_SIZE = 80, 200, 6
 
 
 def _microvolts(recording: Recording) -> Array:
@@ -101,7 +102,7 @@ stimuli evoke a brush of 30-80 µV with fast activity a tenth of that; all evoke
 and there are no spontaneous brushes. Look-alikes (slow waves of 30-200 µV, pops of 30-800 µV, \
 muscle of 5-40 µV RMS) were planted under the targets of the same backgrounds. Nothing was \
 cleaned. "2018 rule" is the `wavelet` detector; with a pooled baseline it gives the oscillatory \
-episodes.
+episodes. It needs alpha and beta at the same moment, so it misses a faint brush of one frequency.
 
 {_accuracy_table(pd.concat(tables))}
 
@@ -226,6 +227,16 @@ replication.
 {markdown_table(["Finding", "Published", "Planted", "Recovered"], rows)}"""
 
 
+def _relabelled(infant: Infant, cap: Cap, results: Results, rng: np.random.Generator) -> tuple:
+    """Draw an age and perhaps swap the sleep states. Leave out what feeds no test."""
+    outputs = {key: own for key, own in results.outputs.items() if key != "brush_correlations"}
+    outputs["brush_histogram"] = outputs["brush_histogram"].head(1)
+    if rng.random() < 0.5:
+        swap = {"quiet_sleep": "active_sleep", "active_sleep": "quiet_sleep"}
+        outputs["brush_states"] = outputs["brush_states"].replace({"sleep_state": swap})
+    return replace(infant, age_weeks=rng.uniform(30, 39)), cap, replace(results, outputs=outputs)
+
+
 def _null(seed: int, rng: np.random.Generator) -> str:
     specs = cohort_specs(
         "auditory",
@@ -257,13 +268,9 @@ def _null(seed: int, rng: np.random.Generator) -> str:
         "Power of spontaneous brushes on age": "brush_power_tests",
     }
     errors = dict.fromkeys(families, 0)
-    for _, _, results in pool:
-        results.outputs.pop("brush_correlations", None)  # their clusters are no test
     for _ in range(NULL_COHORTS):
-        members = [
-            (replace(pool[index][0], age_weeks=rng.uniform(30, 39)), *pool[index][1:])
-            for index in rng.choice(NULL_INFANTS, NULL_SIZE, replace=False)
-        ]
+        drawn = rng.choice(NULL_INFANTS, NULL_SIZE, replace=False)
+        members = [_relabelled(*pool[index], rng) for index in drawn]
         outputs = memory.compare(memory.cohort_of(members), "brushes").outputs
         outputs["brush_power_tests"] = outputs["brush_power_tests"].query("test == 'age'")
         for label, key in families.items():
@@ -281,7 +288,8 @@ nothing, on eight channels.
 
 {markdown_table(header, bias)}
 
-{NULL_COHORTS} cohorts of {NULL_SIZE} were drawn from them, with fresh ages. The cohorts share \
+{NULL_COHORTS} cohorts of {NULL_SIZE} were drawn from them, with fresh ages and with the sleep \
+states swapped at random, since spontaneous brushes truly differ with both. The cohorts share \
 infants, so the counts scatter more than the binomial bound allows for. An error is any FDR p \
 under 0.05 in the family.
 

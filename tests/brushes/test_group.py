@@ -73,6 +73,17 @@ def test_twins_and_repeated_sessions_count_once(members):
     assert thrice.n == 5 and thrice.p == pytest.approx(once.p)
 
 
+def test_rates_that_tie_but_for_rounding_are_not_significant(members):
+    tied = []
+    for (infant, cap, results), chance in zip(members, [0.1, 0.2, 0.3, 0.6, 0.7], strict=True):
+        rates = results.outputs["brush_rates"].assign(excess_rate=(chance + 0.1) - chance)
+        tied.append(
+            (infant, cap, replace(results, outputs=results.outputs | {"brush_rates": rates}))
+        )
+    found = row(compare(tied), "above_chance", "click")
+    assert found.effect == pytest.approx(0.1) and np.isnan(found.p)
+
+
 def test_one_infant_without_an_age_gets_means_and_a_reason(members):
     infant, *rest = members[0]
     alone = [(replace(infant, age_weeks=None), *rest)]

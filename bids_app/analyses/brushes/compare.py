@@ -80,7 +80,11 @@ def _tested(
         means.pivot(index="family", columns=by, values=name) for name in ("age_weeks", value)
     )
     found = test(ages.to_numpy(float), values.to_numpy(float))
-    return pd.DataFrame(found, values.columns).reset_index()
+    tests = pd.DataFrame(found, values.columns)
+    # Shares often tie, and their rounding error must not pass for a tiny variance.
+    tied = (values.max() - values.min() < 1e-7).to_numpy()
+    tests.loc[tied, ["ci_low", "ci_high", "statistic", "p"]] = np.nan
+    return tests.reset_index()
 
 
 def _mean_test(

@@ -46,9 +46,9 @@ def detect_brushes(
     settings = settings or NestedSettings()
     if np.ndim(data_uv) != 2 or len(data_uv) != len(names):
         raise ValueError(f"Expected {len(names)} channels × samples, got {np.shape(data_uv)}.")
-    rows = np.flatnonzero(np.isfinite(data_uv).all(axis=1))
+    rows = np.flatnonzero(np.isfinite(data_uv).all(axis=1)).tolist()
     found = []
-    if rows.size and data_uv.shape[1] >= SHORTEST_S * sfreq:
+    if rows and data_uv.shape[1] >= SHORTEST_S * sfreq:
         data = data_uv[rows]
         fast = fast_spectrogram(data, sfreq, settings.fast_hz, settings.window_s)
         search = _Search(data, sfreq, mains_hz, settings, fast)

@@ -72,7 +72,7 @@ def measure(
     ]
     results.outputs["brush_events"] = events
     results.outputs["brush_density"] = spontaneous.densities(session, found, targets, settings)
-    results.outputs |= spontaneous.spectra(session, found, targets, bands, settings)
+    results.outputs.update(spontaneous.spectra(session, found, targets, bands, settings))
     if traces := sample_traces(session, events, targets, settings):
         results.outputs["brush_gallery"] = traces
 
@@ -88,7 +88,7 @@ def measure(
             by = ["condition", "sleep_state"]
             results.outputs["brush_states"] = rates.rate_table(trials, shams, by, settings)
         if len(kept) >= episodes.MIN_TRIALS:
-            results.outputs |= episodes.oscillatory_episodes(session, kept, targets, settings)
+            results.outputs.update(episodes.oscillatory_episodes(session, kept, targets, settings))
         else:
             results.notes.append(
                 f"Oscillatory episodes are left out: they need {episodes.MIN_TRIALS} kept trials."

@@ -91,7 +91,7 @@ class GroupSettings(Parameters):
 
     age_groups_weeks: AgeGroups = ((30, 33), (34, 35), (36, 38))
     """First and last completed week of each group."""
-    contrasts: NamedContrasts = Field({})
+    contrasts: NamedContrasts = Field(default={})
     """Named pairs of conditions. By default every pair."""
     min_trials: Count = 5
     """Fewest trials, or spontaneous brushes, with which a session's value enters a test."""
@@ -120,7 +120,7 @@ class BrushesSettings(Parameters):
     easily_identifiable_above: Probability = 0.3
     """And above which they are called easily identifiable."""
     bands_hz: dict[str, Band] = Field(
-        {
+        default={
             "delta": (0.5, 3.5),
             "theta": (4.0, 7.5),
             "alpha": (8.0, 13.0),
