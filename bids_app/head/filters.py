@@ -23,7 +23,7 @@ class FilterSettings(Parameters):
     kind: Literal["selective", "plain"] = "selective"
     """Plain fits the two dipoles jointly by least squares, as Saadatmehr 2022 does. Selective
     does so against a model of activity in the rest of the brain."""
-    regularisation: Positive = 0.02
+    regularisation: Positive = 0.03
     """Noise at each electrode, as a share of the variance that the rest of the brain gives it.
     More trades selectivity for less noise."""
     orientation: Literal["data", "radial"] = "data"
@@ -118,13 +118,18 @@ def temporal_share(head: HeadModel, maps: Array) -> Array:
     return np.array(shares)
 
 
-def orient(head: HeadModel, moments: Array, settings: FilterSettings) -> Array:
-    """Return each side's unit orientation, of either sign, from a sum of ``Projector.moments``."""
-    found = unit(head.cranium.relative(head.points[:2]) / head.cranium.axes)
-    if settings.orientation == "data":
-        for side, (data, model) in enumerate(zip(*moments, strict=True)):
-            radial, level = found[side], linalg.eigvalsh(data, model)[0]
-            prior = np.outer(radial, radial) / (radial @ np.linalg.solve(model, radial))
-            strongest = linalg.eigh(data + settings.radial_prior * level * prior, model)[1][:, -1]
+def orient(head: HeadModel, moments: Array, settings: FilterSettings) -> tuple[Array, Array]:
+    """Return each side's unit orientation, of either sign, from a sum of ``Projector.moments``.
+
+    The second result is its prominence: the variance, relative to the modelled background, in the
+    strongest direction over that in the next.
+    """
+    found, prominence = unit(head.cranium.relative(head.points[:2]) / head.cranium.axes), []
+    for side, (data, model) in enumerate(zip(*moments, strict=True)):
+        radial, levels = found[side], linalg.eigvalsh(data, model)
+        prominence.append(levels[2] / max(levels[1], 1e-9 * levels[2]))
+        if settings.orientation == "data":
+            prior = levels[0] * np.outer(radial, radial) / (radial @ np.linalg.solve(model, radial))
+            strongest = linalg.eigh(data + settings.radial_prior * prior, model)[1][:, -1]
             found[side] = unit(model @ strongest)
-    return found
+    return found, np.array(prominence)

@@ -16,9 +16,10 @@ from bids_app.recording import Array
 # Parts of an icosahedron's edge, and prisms through the white matter, grey, CSF, skull and scalp.
 DENSITIES = {
     "coarse": (8, (5, 4, 1, 1, 2)),
-    "standard": (18, (10, 7, 2, 1, 3)),
-    "fine": (36, (20, 14, 4, 2, 6)),
+    "standard": (18, (10, 9, 2, 1, 3)),
+    "fine": (36, (20, 18, 4, 2, 6)),
 }
+_RADIUS_M = 0.0435  # larger heads get more rays, since scalp and skull stay as thin
 _CORE = 1e-3  # the innermost shell, as a share of the white matter's reach
 _SAMPLES = np.vstack([np.full(3, 1 / 3), np.eye(3) * 2 / 3 + 1 / 9, (4 - 3 * np.eye(3)) / 9])
 
@@ -97,7 +98,7 @@ def _mixed(tissue: Array, layer: int, sigma: Array) -> Array:
 def build_mesh(head: Layers, conductivities: tuple[float, ...], density: str) -> Mesh:
     """Mesh the head, with a shell on each of its surfaces."""
     parts, counts = DENSITIES[density]
-    rays = globe(parts)
+    rays = globe(round(parts * max(head.frame.radius / _RADIUS_M, 1)))
     surfaces = head.reach(rays.vertices)
     bounds = np.vstack([_CORE * surfaces[0], surfaces])
     shells = [bounds[0]]

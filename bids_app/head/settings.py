@@ -119,7 +119,8 @@ class HeadSettings(Parameters):
     size_tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.2
     """Share by which digitised positions or your anatomy may differ from the infant's size."""
     mesh: Literal["coarse", "standard", "fine"] = "standard"
-    """Density of the finite elements. Coarse is for trying things out; fine checks standard."""
+    """Density of the finite elements. Coarse is for trying things out. Fine checks standard,
+    and takes gigabytes."""
     size_step_m: Annotated[float, Field(ge=0, le=0.03)] = 0.01
     """The built-in head is solved at the nearest multiple of this circumference and then scaled to
     the infant, so that a cohort shares solutions. 0 solves each size."""

@@ -36,6 +36,19 @@ def test_the_pair_at_n2_lies_near_the_planum(evoked):
     assert pair.goodness_of_fit.min() > 0.8
 
 
+def test_turning_the_dipoles_to_the_response_favours_neither_sign(evoked):
+    _, session, erp, results = evoked
+    averages, peaks = erp.outputs["erp_waveforms"], erp.outputs["erp_peaks"]
+    negated = {
+        "erp_waveforms": averages | {"mean": -averages["mean"]},
+        "erp_peaks": peaks.assign(mean_amplitude=-peaks.mean_amplitude),
+    }
+    upstream = {"erp": Results(erp.outputs | negated)}
+    found = memory.measure(session, "sources", SourcesSettings(export_head=False), upstream)
+    expected = -results.outputs["source_peaks"].mean_amplitude
+    np.testing.assert_allclose(found.outputs["source_peaks"].mean_amplitude, expected)
+
+
 def cohort_with(evoked, amplitudes, infants):
     """Return a cohort of copies whose 8 mean amplitudes are the given rows."""
     _, session, _, results = evoked

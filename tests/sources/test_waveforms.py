@@ -66,6 +66,19 @@ def test_a_wave_that_is_negative_at_the_temple_is_negative_in_the_source(make_se
         assert np.corrcoef(found[0], temple)[0, 1] > 0.9
 
 
+def test_a_side_without_a_source_is_warned_of(make_session):
+    world = Head(InfantSpec())
+    eeg = np.outer(world.source("planum", "left").pattern[:32], LEFT)
+    head = make_session(eeg).head()
+    brain = head.gain.reshape(32, -1) @ np.random.default_rng(0).normal(
+        size=(head.gain[0].size, 1280)
+    )
+    results = measure(make_session(eeg + np.repeat(brain, 4, axis=1) * 1e-10))
+    left, right = results.outputs["source_dipoles"].prominence
+    assert right < 1.5 < left
+    assert "No activity stands out at the right dipole" in results.notes[0]
+
+
 def test_head_size_does_not_pass_for_maturation(make_session):
     found = [
         gains(

@@ -23,7 +23,8 @@ def _methods(settings: SourcesSettings) -> str:
         "from the rest of the brain"
     )
     evoked = (
-        " Where there were stimuli, the averaged responses went through the same dipoles, and "
+        " Where there were stimuli, the averaged responses went through the same dipoles, "
+        "turned to fit the responses of all conditions together, and "
         "their maps at N1 and N2 were scanned over the whole brain with one dipole and with a "
         "mirrored pair. Mean source amplitudes in the N1 and N2 windows were tested against zero, "
         "between hemispheres, between conditions and against age, by t-tests on one value per "

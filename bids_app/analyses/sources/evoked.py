@@ -8,12 +8,12 @@ import pandas as pd
 
 from bids_app.analyses.contract import Results
 from bids_app.analyses.session import Session
-from bids_app.analyses.sources.projection import usable_space
+from bids_app.analyses.sources.projection import Projection, View, usable_space
 from bids_app.analyses.sources.settings import SourcesSettings
 from bids_app.analyses.targets import hemisphere
 from bids_app.errors import Skipped
 from bids_app.head.dipoles import SIDES
-from bids_app.head.filters import Projector
+from bids_app.head.model import Subspace
 from bids_app.recording import Array
 
 PEAKS = ("N1", "N2")
@@ -41,11 +41,24 @@ def _source_peaks(
     return found
 
 
+def _view(averages: Mapping[str, Array], space: Subspace, window_s: tuple[float, float]) -> View:
+    """Sum the products of each condition's response, which no change of its sign alters.
+
+    So turning the dipoles to the responses cannot make noise look like a negative wave.
+    """
+    during = (averages["times"] >= window_s[0]) & (averages["times"] <= window_s[1])
+    mix = space.spread(np.eye(len(space.basis)), list(averages["channels"]))
+    responses = mix @ np.nan_to_num(averages["mean"][..., during])
+    scatter = np.tensordot(averages["n_trials"].max(axis=1), responses @ responses.mT, 1)
+    if not scatter.any():
+        raise Skipped("They hold nothing within sources.evoked_window_s. Move it into the epoch.")
+    return View(space, scatter, 1)
+
+
 def add_evoked(
     results: Results,
     session: Session,
     erp: Mapping[str, Any],
-    orientations: Array,
     settings: SourcesSettings,
 ) -> None:
     """Add the evoked outputs, on the channels that every run and condition has."""
@@ -55,8 +68,9 @@ def add_evoked(
     space = usable_space(
         head, [n for n, ok in zip(names, whole, strict=True) if ok], session.runs, settings
     )
-    weights = Projector.of(head, space, settings.filter).weights(orientations)
-    weights = _NAM_PER_MICROVOLT * space.spread(weights, names)
+    view = _view(averages, space, settings.evoked_window_s)
+    projection = Projection.fit(head, [view], settings.filter)
+    weights = _NAM_PER_MICROVOLT * space.spread(projection.weights[0], names)
     waves = weights @ np.nan_to_num(averages["mean"])
     sides = {str(name): hemisphere(name, session.cap) for name in averages["targets"]}
     peaks = peaks[peaks.peak.isin(PEAKS)].assign(side=lambda table: table.channel.map(sides))
@@ -84,6 +98,7 @@ def add_evoked(
         "conditions": averages["conditions"],
         "hemispheres": SIDES,
         "times": times,
+        "orientations": projection.orientations,
         "mean": waves.astype(np.float32),
         "n_trials": conditions.n_trials[list(averages["conditions"])].to_numpy(int),
     }

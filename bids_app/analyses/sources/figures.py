@@ -189,8 +189,8 @@ def session_panels(results: Results, cap: Cap, settings: SourcesSettings) -> Ite
         averages = outputs["source_averages"]
         yield Panel(
             "Evoked source waveforms",
-            f"Averaged responses through the same dipoles, for up to {MOST_CONDITIONS} conditions; "
-            "n counts trials.",
+            f"The same dipoles, turned to fit the averaged responses, for up to {MOST_CONDITIONS} "
+            "conditions; n counts trials.",
             waveform_figure(averages, "mean", averages["n_trials"])[0],
         )
     if "source_fits" in outputs:

@@ -10,7 +10,13 @@ from bids_app.analyses.contract import Headline, Results, Signal
 from bids_app.analyses.session import Session
 from bids_app.analyses.sources.anatomy import head_outputs
 from bids_app.analyses.sources.evoked import add_evoked
-from bids_app.analyses.sources.projection import Projection, View, clean_starts, view_of, waveforms
+from bids_app.analyses.sources.projection import (
+    Projection,
+    RunView,
+    clean_starts,
+    view_of,
+    waveforms,
+)
 from bids_app.analyses.sources.settings import SourcesSettings
 from bids_app.analyses.sources.uncertainty import spread
 from bids_app.errors import Skipped
@@ -37,7 +43,7 @@ def check(recordings: Sequence[Recording], settings: SourcesSettings) -> None:
         )
 
 
-def _views(session: Session, settings: SourcesSettings) -> tuple[list[View], list[str]]:
+def _views(session: Session, settings: SourcesSettings) -> tuple[list[RunView], list[str]]:
     head, views, reasons = session.head(), [], {}
     for index, run in enumerate(session.runs):
         try:
@@ -63,14 +69,15 @@ def _dipole_table(head: HeadModel, projection: Projection) -> pd.DataFrame:
         | {f"orientation_{a}": values for a, values in zip("xyz", orientations.T, strict=True)}
         | {
             "polarity_margin": projection.polarity_margins,
+            "prominence": projection.prominence,
             "rms": 1e9 * np.sqrt(projection.covariance(projection)),
         }
     )
 
 
-def _filter_table(projection: Projection) -> pd.DataFrame:
+def _filter_table(views: Sequence[RunView], projection: Projection) -> pd.DataFrame:
     tables, orientations = [], projection.orientations
-    for view, projector in zip(projection.views, projection.projectors, strict=True):
+    for view, projector in zip(views, projection.projectors, strict=True):
         leakage = projector.leakage(orientations)
         explained = (
             projector.explained(orientations, view.scatter) if view.scatter.any() else np.nan
@@ -86,7 +93,7 @@ def _filter_table(projection: Projection) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _examples(view: View, data: Array) -> dict[str, Array]:
+def _examples(view: RunView, data: Array) -> dict[str, Array]:
     """Return clean stretches of one run, of middling to very large amplitude."""
     size = round(_EXAMPLE_S * view.run.sfreq)
     starts = clean_starts(view.run, size)
@@ -101,11 +108,13 @@ def _examples(view: View, data: Array) -> dict[str, Array]:
     }
 
 
-def _project(session: Session, projection: Projection) -> dict[str, object]:
+def _project(
+    session: Session, views: Sequence[RunView], projection: Projection
+) -> dict[str, object]:
     """Return the waveforms of every run, and the maps and the weights behind them."""
     head, signals = session.head(), list[Signal | None]([None] * len(session.runs))
     weights, examples = np.full((len(signals), 2, len(head.names)), np.nan), dict[str, Array]()
-    for view, own in zip(projection.views, projection.weights, strict=True):
+    for view, own in zip(views, projection.weights, strict=True):
         data = waveforms(view, own)
         signals[view.index] = Signal(SIDES, view.run.sfreq, data, "nAm", view.run.mains_hz)
         weights[view.index] = 1e3 * view.space.spread(own, head.names)
@@ -130,6 +139,11 @@ def _summarise(results: Results, settings: SourcesSettings) -> None:
     for row in dipoles.itertuples():
         label = f"Source amplitude, {row.hemisphere} planum"
         results.headlines.append(Headline(f"rms_{row.hemisphere}", row.rms, "nAm", label))
+        if row.prominence < settings.min_prominence:
+            results.notes.append(
+                f"No activity stands out at the {row.hemisphere} dipole, so its orientation is "
+                "uncertain and its waveform may be mostly background."
+            )
         if row.polarity_margin < settings.min_polarity_margin:
             results.notes.append(
                 f"The {row.hemisphere} dipole hardly shows at its temporal electrodes, so its "
@@ -148,10 +162,10 @@ def measure(
     head, (views, notes) = session.head(), _views(session, settings)
     projection = Projection.fit(head, views, settings.filter)
     results = Results(
-        _project(session, projection)
+        _project(session, views, projection)
         | {
             "source_dipoles": _dipole_table(head, projection),
-            "source_filter": _filter_table(projection),
+            "source_filter": _filter_table(views, projection),
         }
         | head_outputs(head, settings.export_head),
         notes=[*head.notes, *notes, *session.highpass_notes(settings.band_hz[0])],
@@ -163,7 +177,7 @@ def measure(
             results.notes.append("A ready forward solution allows only the dipoles to be varied.")
     if settings.evoked and "erp" in upstream:
         try:
-            add_evoked(results, session, upstream["erp"].outputs, projection.orientations, settings)
+            add_evoked(results, session, upstream["erp"].outputs, settings)
         except Skipped as reason:
             results.notes.append(f"The averaged responses were not projected. {reason}")
     return results

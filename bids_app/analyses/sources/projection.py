@@ -19,13 +19,19 @@ _BLOCK = 1 << 14
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """What one run shows of the brain."""
+    """What some data show of the brain."""
+
+    space: Subspace
+    scatter: Array  # their covariance on ``space``, summed over windows
+    windows: int
+
+
+@dataclass(frozen=True, eq=False)
+class RunView(View):
+    """The view of one run: its clean windows, within the band."""
 
     index: int
     run: CleanRecording
-    space: Subspace
-    scatter: Array  # the band's covariance on ``space``, summed over the clean windows
-    windows: int
 
 
 def usable_space(
@@ -60,7 +66,7 @@ def clean_starts(run: CleanRecording, size: int) -> Array:
     return np.concatenate(starts)
 
 
-def view_of(index: int, run: CleanRecording, head: HeadModel, settings: SourcesSettings) -> View:
+def view_of(index: int, run: CleanRecording, head: HeadModel, settings: SourcesSettings) -> RunView:
     """Sum the run's covariance in the band, from Hann-tapered spectra of its clean windows."""
     space, size = (
         usable_space(head, run.names, [run], settings),
@@ -78,7 +84,7 @@ def view_of(index: int, run: CleanRecording, head: HeadModel, settings: SourcesS
         spectra = fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * taper)[..., band]
         mixed = mix @ spectra.reshape(len(run.names), -1)
         scatter += 2 * (mixed @ mixed.conj().T).real / (size * taper @ taper)
-    return View(index, run, space, scatter, len(starts))
+    return RunView(space, scatter, len(starts), index, run)
 
 
 def _patterns(head: HeadModel, views: Sequence[View], weights: Sequence[Array]) -> Array:
@@ -91,13 +97,14 @@ def _patterns(head: HeadModel, views: Sequence[View], weights: Sequence[Array]) 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """One orientation for each dipole over the whole session, and a filter for each run."""
+    """One orientation for each dipole over all views, and a filter for each view."""
 
     views: Sequence[View]
     projectors: Sequence[Projector]
     orientations: Array
     weights: Sequence[Array]  # sides × the dimensions of each view
     polarity_margins: Array
+    prominence: Array
 
     @classmethod
     def fit(cls, head: HeadModel, views: Sequence[View], settings: FilterSettings) -> "Projection":
@@ -107,13 +114,14 @@ class Projection:
             projector.moments(view.scatter) * np.array([1, view.windows])[:, None, None, None]
             for projector, view in zip(projectors, views, strict=True)
         )
-        orientations = orient(head, np.asarray(moments), settings)
+        orientations, prominence = orient(head, np.asarray(moments), settings)
         weights = [projector.weights(orientations) for projector in projectors]
         observed = temporal_share(head, _patterns(head, views, weights))
         signs = np.where(observed < 0, -1, 1)[:, None]
         modelled = temporal_share(head, scalp_maps(head, signs * orientations))
         margins = np.minimum(np.abs(observed), modelled)
-        return cls(views, projectors, signs * orientations, [signs * w for w in weights], margins)
+        signed = [signs * own for own in weights]
+        return cls(views, projectors, signs * orientations, signed, margins, prominence)
 
     def covariance(self, other: "Projection") -> Array:
         """Return, by side, the band's covariance of these waveforms with the other's."""
@@ -122,7 +130,7 @@ class Projection:
         return np.asarray(total) / sum(view.windows for view in self.views)
 
 
-def waveforms(view: View, weights: Array) -> Array:
+def waveforms(view: RunView, weights: Array) -> Array:
     """Return sides × samples in A·m."""
     matrix, data = view.space.spread(weights, view.run.names), view.run.data
     found = np.empty((2, data.shape[1]), np.float32)

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from bids_app.analyses.contrasts import NamedContrasts
 from bids_app.head.filters import FilterSettings
-from bids_app.parameters import Band, NonNegative, Parameters, Positive, Probability
+from bids_app.parameters import Band, Interval, NonNegative, Parameters, Positive, Probability
 
 
 class Uncertainty(Parameters):
@@ -47,8 +47,12 @@ class SourcesSettings(Parameters):
     """Length of the artifact-free windows over which that band's covariance is summed."""
     min_polarity_margin: NonNegative = 0.2
     """Warn if a dipole gives its temporal electrodes less than this share of its largest value."""
+    min_prominence: NonNegative = 1.5
+    """Warn if a dipole's strongest direction stands out from the next by less than this factor."""
     evoked: bool = True
     """Project and localise the averaged responses, where there are stimuli. It runs `erp`."""
+    evoked_window_s: Interval = (0.2, 1.2)
+    """The part of the averaged responses to which the dipoles of their waveforms are turned."""
     export_head: bool = True
     """Write the built-in head as a NIfTI image, and the lead field as an MNE forward solution."""
     filter: FilterSettings = FilterSettings()
