@@ -110,9 +110,9 @@ def build_mesh(head: Layers, conductivities: tuple[float, ...], density: str) ->
     reach, layer = np.array(shells), np.repeat(np.arange(len(counts)), counts)
     bearings = unit(_SAMPLES @ rays.vertices[rays.triangles])
     sigma, sheets = np.array([np.nan, *conductivities]), []
-    for index, middle in zip(layer, (reach[1:] + reach[:-1]) / 2, strict=True):
+    for own, middle in zip(layer, (reach[1:] + reach[:-1]) / 2, strict=True):
         points = head.frame.at(bearings * (middle[rays.triangles] @ _SAMPLES.T)[..., None])
         tissue = head.tissue_at(points.reshape(-1, 3)).reshape(points.shape[:2])
-        sheets.append(_mixed(tissue, LAYERS[index], sigma))
+        sheets.append(_mixed(tissue, LAYERS[own], sigma))
     nodes = reach[..., None] * rays.vertices * head.frame.axes
     return Mesh(rays, reach, nodes, layer, np.array(sheets))

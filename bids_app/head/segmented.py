@@ -45,7 +45,7 @@ class SegmentedHead(Layers):
         self.path, self._tissue, self.notes = image.path, image.tissue, list[str]()
         marks, to_head = image.landmarks, np.eye(4)
         if "nasion" in marks:
-            if not np.linalg.norm(np.cross(*(marks[k] - marks["nasion"] for k in ("lpa", "rpa")))):
+            if not np.cross(marks["lpa"] - marks["nasion"], marks["rpa"] - marks["nasion"]).any():
                 raise self._bad_landmarks()
             moved = to_head_frame(np.eye(4, 3), *(marks[name] for name in _FIDUCIALS))
             to_head[:3] = np.vstack([moved[:3] - moved[3], moved[3]]).T

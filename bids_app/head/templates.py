@@ -14,7 +14,7 @@ Surface = Callable[[Array], Array]  # from bearings to points of a scalp
 # The nasion, the right ear, the inion and the left ear.
 LANDMARKS = direction([0, 90, 180, -90], FIDUCIAL_POLAR_DEG)
 
-_ROWS = ("N", "NFp", "Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C")
+_ROWS: tuple[str, ...] = ("N", "NFp", "Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C")
 _ROWS += ("CCP", "CP", "CPP", "P", "PPO", "PO", "POO", "O", "OI", "I")
 _COLUMNS = ((7, "h"), (5, ""), (5, "h"), (3, ""), (3, "h"), (1, ""), (1, "h"))
 _EGI_MONTAGES = {32: "32", 64: "65_1.0", 128: "129", 256: "257"}

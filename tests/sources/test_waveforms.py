@@ -69,11 +69,10 @@ def test_a_wave_that_is_negative_at_the_temple_is_negative_in_the_source(make_se
 def test_a_side_without_a_source_is_warned_of(make_session):
     world = Head(InfantSpec())
     eeg = np.outer(world.source("planum", "left").pattern[:32], LEFT)
-    head = make_session(eeg).head()
-    brain = head.gain.reshape(32, -1) @ np.random.default_rng(0).normal(
-        size=(head.gain[0].size, 1280)
-    )
-    results = measure(make_session(eeg + np.repeat(brain, 4, axis=1) * 1e-10))
+    rng, gain = np.random.default_rng(0), make_session(eeg).head().gain.reshape(32, -1)
+    brain = np.linalg.cholesky(np.cov(gain.astype(float)) + 0.03 * gain.var() * np.eye(32))
+    noise = 2e-7 * brain @ rng.normal(size=(32, 6 * len(LEFT)))
+    results = measure(make_session(np.tile(eeg, 6) + noise))
     left, right = results.outputs["source_dipoles"].prominence
     assert right < 1.5 < left
     assert "No activity stands out at the right dipole" in results.notes[0]
