@@ -61,7 +61,8 @@ def _findings(seed: int) -> str:
     return (
         f"{spectral.PLANTED_COHORT} A finding is recovered if one of its tests (bands × "
         "electrodes) has the published sign at a corrected p < 0.05 and none has the other. "
-        "Laterality is (right − left) / (right + left) of the amplitude.\n\n"
+        "Laterality is (right − left) / (right + left) of the amplitude. That planted for voice "
+        "changes sign within these ages, so its mean is small.\n\n"
         f"{markdown_table(header, rows)}\n\n"
         f"Responders to clicks: {shares['all']:.0%} of all and {shares['30-33']:.0%} at 30-33 "
         "weeks (published: 56 % and 80 %)."

@@ -50,7 +50,7 @@ def _findings(seed: int) -> str:
     rows = [
         ("Click: delta to beta rise on T8, CP6", "N2; brushes at 8-25 Hz",
          *_box(low, "click", ["T8", "CP6"], (1, 25), late)),
-        ("Voice: theta to beta rise on FC6, T8", "N1; brushes half as often",
+        ("Voice: theta to beta rise on FC6, T8", "brushes, half as often as after clicks",
          *_box(low, "voice", ["FC6", "T8"], (4, 25), late)),
         ("Click above voice on CP5/6, beta and gamma", "only clicks reach CP5/6",
          *_box(contrast, pair, ["CP5", "CP6"], (13, 40), late)),
