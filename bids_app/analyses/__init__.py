@@ -1,7 +1,6 @@
 """The one list of analyses. Each name is a folder here and a file in ``derivatives_schema``."""
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -18,7 +17,6 @@ NAMES: tuple[str, ...] = (
     "ttasw",
     "connectivity",
 )
-NAMES = tuple(name for name in NAMES if (Path(__file__).parent / name / "__init__.py").exists())
 
 
 def load(name: str) -> "Analysis[Any]":
