@@ -77,7 +77,7 @@ def _sizes(outputs: Mapping[str, Any], planted: pd.DataFrame) -> Iterator[tuple]
 def _tested(label: str, published: str, truth: float, tests: pd.DataFrame, sign: int) -> tuple:
     effect, p = tests.effect.mean(), tests.p_fdr.min()
     met = p <= 0.05 and sign * effect > 0
-    return label, published, truth, f"{effect:.3g}, p_fdr = {p:.2g}", met
+    return label, published, truth, f"{effect:.3g}, p = {tests.p.min():.2g}, p_fdr = {p:.2g}", met
 
 
 def _effects(outputs: Mapping[str, Any], planted: pd.DataFrame, cohort: Cohort) -> Iterator[tuple]:
@@ -100,6 +100,12 @@ def _effects(outputs: Mapping[str, Any], planted: pd.DataFrame, cohort: Cohort) 
     tests = _at(ages, "CP5/6", peak="N2", measure="mean_amplitude")
     yield _tested(
         "N2 mean on CP5/6, click, older minus younger (µV)", "smaller when older", truth, tests, 1
+    )
+    own = _at(planted, "Cz", condition="click", peak="P2")
+    truth = own.latency[own.age >= 34].mean() - own.latency[own.age < 34].mean()
+    tests = _at(ages, "Cz", peak="P2", measure="latency")
+    yield _tested(
+        "P2 latency on Cz, older minus younger (s)", "shorter when older", truth, tests, -1
     )
     tests = _at(outputs["erp_setups"], "CP5/6", condition="click", peak="Nmax")
     for measure, unit, published, sign in (

@@ -71,7 +71,7 @@ def _session(infant: Infant, sizes: np.ndarray, rng: np.random.Generator) -> Ses
     response = sizes[:, None] * (_wave(0.25, 0.05) + _wave(0.65, 0.15))
     for start in STARTS[LABELS != "silent"]:
         data[:6, start : start + 2 * SFREQ] += response
-    stimuli = STIMULI.assign(sleep_state=rng.choice(["quiet_sleep", "active_sleep"]))
+    stimuli = STIMULI.assign(sleep_state=("quiet_sleep", "active_sleep")[int(infant.family) % 2])
     source = replace(TEMPLATE, infant=infant, stimuli=stimuli)
     bad = {str(rng.choice(NAMES)): "flat"} if rng.random() < 0.4 else {}
     same = np.eye(len(NAMES))
