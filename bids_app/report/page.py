@@ -72,7 +72,11 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
         for cell in (row[list(table).index("participant_id")] for row in rows):
             if re.fullmatch(r"sub-[A-Za-z0-9+]+", cell["text"]):
                 cell["link"] = f"{cell['text']}.html"
-    return {"columns": list(map(str, table)), "rows": rows, "more": len(table) - len(rows)}
+    return {
+        "columns": [str(name).replace("_", " ") for name in table],
+        "rows": rows,
+        "more": len(table) - len(rows),
+    }
 
 
 def _image(figure: Figure, dpi: int | None) -> str:

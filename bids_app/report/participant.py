@@ -24,7 +24,8 @@ def _facts(session: SessionRecord) -> dict[str, str]:
         "Postmenstrual age": f"{session.age_weeks:.1f} weeks" if session.age_weeks else "unknown"
     }
     if quality := session.quality:
-        facts["Recorded"] = f"{quality['duration'] / 60:.1f} min in {len(session.runs)} run(s)"
+        runs = f" in {len(session.runs)} runs" if len(session.runs) > 1 else ""
+        facts["Recorded"] = f"{quality['duration'] / 60:.1f} min{runs}"
         facts["Bad channels"] = f"{quality['n_bad_channels']:.0f} of {quality['n_channels']:.0f}"
         facts["Marked as artifact"] = f"{quality['artifact_share']:.1%}"
         if quality["n_stimuli"]:

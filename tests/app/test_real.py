@@ -26,5 +26,5 @@ def test_the_oddball_runs_are_pooled_and_sources_are_skipped(real_data, tmp_path
     status = run_both(real_data / "auditory-oddball", tmp_path)
     assert (status.status["erp"], status.status["sources"]) == ("done", "skipped")
     assert len(list(tmp_path.rglob("*desc-trials_events.tsv"))) == 6
-    assert len(list(tmp_path.rglob("*desc-erp_ave.fif"))) == 1
+    assert len(list(tmp_path.glob("sub-01/eeg/*desc-erp_ave.fif"))) == 1
     assert "responses overlap" in (tmp_path / "group.html").read_text("utf-8")
