@@ -13,6 +13,7 @@ from scipy import special
 from bids_app.recording import Array
 from bids_app.stats.basic import Test, t_test
 
+_LIKELIHOOD_RATIO = 8  # less would let a few values that happen to be positive choose the log
 _ROUNDING = 1e-10  # a spread below this share of the values is no spread
 
 
@@ -90,12 +91,13 @@ def fit_curve(sample: Sample, degree: int, *, log: bool = False) -> Curve:
 
 
 def log_is_likelier(sample: Sample, degree: int) -> bool:
-    """Compare the two scales by their Box-Cox likelihoods."""
+    """Whether the Box-Cox likelihood clearly favours the log scale."""
     if sample.values.min() <= 0:
         return False
     geometric_mean = np.exp(np.average(np.log(sample.values), weights=sample.weights))
     logarithmic = fit_curve(sample, degree, log=True).spread * geometric_mean
-    return bool(logarithmic < fit_curve(sample, degree).spread)
+    margin = _LIKELIHOOD_RATIO ** (1 / sample.n_families)
+    return bool(margin * logarithmic < fit_curve(sample, degree).spread)
 
 
 def slope_test(sample: Sample) -> Test:

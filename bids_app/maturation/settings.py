@@ -17,14 +17,14 @@ class MaturationSettings(Parameters):
     quadratic_from_families: Annotated[int, Field(ge=6)] = 20
     """From this many independent infants on, the curve is a parabola and not a straight line."""
     allow_log_scale: bool = True
-    """Fit the curve of a positive measure to its logarithm where that is the likelier model."""
+    """Fit the curve of a positive measure to its logarithm where that is clearly likelier."""
     band_coverage: Probability = 0.95
     """Share of further infants from the same population that the prediction band should hold."""
 
 
 def methods(settings: MaturationSettings) -> str:
     """Describe the charts in a paragraph fit for a paper."""
-    scale = ", on a logarithmic scale where that was likelier" if settings.allow_log_scale else ""
+    scale = ", on a log scale where clearly likelier" if settings.allow_log_scale else ""
     return (
         "Each headline measure was regressed on postmenstrual age by least squares, with every "
         "family (an infant's sessions, and twins) given a total weight of one. The linear slope "

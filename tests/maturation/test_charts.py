@@ -94,6 +94,11 @@ def test_a_large_cohort_gets_a_parabola_and_a_skewed_measure_a_log_scale():
     np.testing.assert_allclose(outputs["maturation_curves"].fitted, truth, rtol=0.06)
 
 
+def test_a_few_values_that_happen_to_be_positive_stay_on_the_linear_scale():
+    results = chart(*tables(AGES[::2], [0.19, 0.26, 0.04, 0.1, 0.2, 0.02]), MaturationSettings())
+    assert results.outputs["maturation_fits"].scale[0] == "linear"
+
+
 def test_angles_that_cross_half_a_turn_keep_their_slope():
     angles = (180 + 5 * (AGES - 33) + 180) % 360 - 180
     outputs = chart(*tables(AGES, angles, unit="°"), MaturationSettings()).outputs

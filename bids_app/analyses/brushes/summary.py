@@ -7,6 +7,7 @@ from bids_app.analyses.contract import Headline, Results
 from bids_app.analyses.labels import headline_names
 from bids_app.analyses.session import Session
 
+_CLINICAL_HIGHPASS_HZ = 0.53  # a time constant of 0.3 s, at which brushes are read by eye
 _MUSCLE_NEEDS_HZ = 20  # of its band
 
 
@@ -15,7 +16,7 @@ def cautions(session: Session, settings: BrushesSettings) -> list[str]:
     notes = session.overlap_notes((-settings.window_s, settings.window_s))
     if settings.detector == "marks":
         return notes + _mark_notes(session)
-    notes += session.highpass_notes(max(settings.nested.slow_hz[0], 0.55))
+    notes += session.highpass_notes(max(settings.nested.slow_hz[0], _CLINICAL_HIGHPASS_HZ))
     if settings.detector == "nested":
         if min(run.good.sum() for run in session.runs) < MIN_CHANNELS_FOR_COMMON_LEVEL:
             notes.append(
@@ -76,7 +77,7 @@ def _rates(results: Results, settings: BrushesSettings) -> None:
             results.notes.append(f"No trial of {row.condition} is usable, so it has no rate.")
             continue
         label = f"Delta-brush rate after {row.condition}"
-        results.headlines.append(Headline(f"rate_{name}", row.response_rate, "", label))
+        results.headlines.append(Headline(f"rate_{name}", row.response_rate, "share", label))
         chance = f"{row.chance_rate:.0%}" if row.n_shams else "unknown"
         parts.append(f"{row.response_rate:.0%} of {row.n_trials} {row.condition} (chance {chance})")
         if not row.n_shams:
@@ -85,7 +86,9 @@ def _rates(results: Results, settings: BrushesSettings) -> None:
                 "stimuli. Its response rate includes spontaneous brushes."
             )
             continue
-        excess = Headline(f"excess_{name}", row.excess_rate, "", f"{label}, less the chance rate")
+        excess = Headline(
+            f"excess_{name}", row.excess_rate, "share", f"{label}, less the chance rate"
+        )
         results.headlines.append(excess)
         if row.identifiable != "no" and row.response_low <= row.chance_rate:
             results.notes.append(
