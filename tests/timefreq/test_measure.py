@@ -140,6 +140,16 @@ def test_a_session_with_nothing_to_map_is_skipped(scale, count, reason):
         run(scale * noise(), CLICKS[:count])
 
 
+def test_short_windows_are_mapped_without_the_gamma_check():
+    short = {"window_s": (-0.2, 0.5)}
+    settings = {"baseline_s": (-0.2, 0), "low": short | {"trim_s": 0}, "high": short}
+    results = run(noise(), settings=settings | {"map_rate_hz": 64})
+    assert list(results.outputs) == ["timefreq_low", "timefreq_high"]
+    for maps in results.outputs.values():
+        assert list(maps["time"][[0, -1]]) == [-0.1875, 0.5]
+    assert any("mirror image" in note for note in results.notes)
+
+
 def test_a_baseline_outside_the_maps_is_refused():
     with pytest.raises(ValidationError, match="must hold baseline_s"):
         TimefreqSettings(baseline_s=(-2, -1))

@@ -115,8 +115,7 @@ def _tests(
     channels = [c for c in pd.unique(names) if _estimable(x[names == c], families[names == c])]
     if not channels:
         raise Skipped(
-            f"its {len(terms)} terms need {len(terms) + MIN_UNITS} unrelated infants, and "
-            "predictors that can be told apart"
+            f"it needs {len(terms) + MIN_UNITS} unrelated infants, and terms that can be told apart"
         )
     used = np.isin(names, channels)
     rows, x = rows[used], x[used]
