@@ -82,4 +82,4 @@ def summarise(results: Results, settings: ErpSettings) -> None:
                 text += f" on {best.channel}"
         parts.append(text)
     more = f"; {len(parts) - 4} more conditions are in the tables" if len(parts) > 4 else ""
-    results.findings.append(f"Negative evoked response. {'; '.join(parts[:4])}{more}.")
+    results.findings.append(f"N1 and N2 on the targets after {'; '.join(parts[:4])}{more}.")

@@ -16,7 +16,10 @@ _TESTS = {
         "Times in s; p is corrected; the effect (µV) is inflated.",
     ),
     "erp_peak_contrasts": ("Peaks between conditions", f"First minus second. {_UNITS}"),
-    "erp_peak_effects": ("Age and covariates on the peaks", f"Less negative is smaller. {_UNITS}"),
+    "erp_peak_effects": (
+        "Age and covariates on the peaks",
+        f"Signed amplitudes, so a shrinking N2 has a positive effect. {_UNITS}",
+    ),
     "erp_setups": ("Standard against classical set-up", f"Standard minus classical. {_UNITS}"),
     "erp_component_effects": ("Age and covariates on the components", "Effects are in z."),
     "erp_hemispheres": ("Left and right", "Share of electrodes that respond; right minus left."),
@@ -59,6 +62,12 @@ def table_panels(outputs: Mapping[str, Any], alpha: float) -> Iterator[Panel]:
             passed = int((table.get("p_fdr", table.p) <= alpha).sum())
             top = table.sort_values("p", kind="stable").head(_MOST_ROWS)
             top = top.drop(columns=["statistic", "basis"], errors="ignore")
+            if "term" in top:  # or the table is wider than the page
+                term = top.term.str.replace("age_weeks", "age, per week").str.replace("_", " ")
+                top = top.assign(term=term.where(top.comparison == "slope", top.comparison))
+                top = top.drop(columns="comparison")
+            if "measure" in top:
+                top = top.assign(measure=top.measure.str.replace("mean_amplitude", "mean"))
             if "channels" in top:
                 top = top.assign(channels=top.channels.str.replace(",", ", "))
             yield Panel(
