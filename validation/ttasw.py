@@ -270,20 +270,31 @@ def _limits(seed: int) -> str:
     conditions["9 channels, so T7 and T8"] = {"channels": 9}
     rows = []
     for name, changes in conditions.items():
-        counts, errors = [], []
+        counts, errors, warned = [], [], []
         for index in (100, 101):
             case = Case.of(_spec(seed, index, **changes))
             counts.append(case.counts(results := case.measure()))
             errors += case.phase_errors(results)
+            null_p = results.outputs["ttasw_coupling"].query("event_type == 'tta_sw'").null_p
+            warned += list(~(null_p <= LIGHT.alpha))
+        error = pd.Series(errors).abs().mask(np.array(warned)).mean()
         total = np.sum(counts, axis=0)
-        rows.append([name, total[1], *_accuracy(total), np.nanmean(np.abs(errors))])
+        rows.append([name, total[1], *_accuracy(total), f"{sum(warned)} of 4", error])
     return (
         "### Noise, density and sparse caps\n\n"
         "Two infants per row, as above but for the change named. The percentiles keep a fixed "
         "share of the signal, so they suit the paper's densities and miss events that are more "
         "common.\n\n"
         + markdown_table(
-            ["Condition", "Planted TTA-SW", "Recall", "Precision", "Phase error (°)"], rows
+            [
+                "Condition",
+                "Planted TTA-SW",
+                "Recall",
+                "Precision",
+                "Hemispheres whose coupling does not beat the null",
+                "Phase error of the others (°)",
+            ],
+            rows,
         )
     )
 

@@ -1,66 +1,15 @@
 """What the session and group figures of connectivity share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from bids_app.plotting.scalp import draw_head, flatten
-from bids_app.plotting.style import DIVERGING, GREY, WIDTH_INCHES, colour, new_figure
-from bids_app.recording import Array, Cap
+from bids_app.plotting.style import GREY, colour, new_figure
+from bids_app.recording import Array
 
-MAX_LINES = 150
 SIDE_COLOURS = {"left": colour(0), "right": colour(1)}
-
-
-def head_grid(
-    bands: Sequence[str], sides: Sequence[str], columns: Sequence[str], label: str, limit: float
-) -> tuple[Figure, Iterator[tuple[Axes, int, int, int]]]:
-    """Return a figure with a row per band, and its axes with their side, band and column."""
-    count = len(sides) * len(columns)
-    cell = min((WIDTH_INCHES - 1.2) / count, 1.6)
-    figure, axes = new_figure(
-        len(bands), count, height=0.5 + cell * len(bands), width=1.2 + cell * count
-    )
-    for ax, band in zip(axes[:, 0], bands, strict=True):
-        ax.text(-0.04, 0.5, band, transform=ax.transAxes, rotation=90, ha="right", va="center")
-    for h, c in np.ndindex(len(sides), len(columns)):
-        axes[0, h * len(columns) + c].set_title(f"{sides[h]} events\n{columns[c]}", fontsize=8)
-    scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
-    figure.colorbar(scale, ax=axes, label=label, shrink=min(2.5 / len(bands), 1), aspect=25)
-    places = np.ndindex(len(sides), len(bands), len(columns))
-    return figure, ((axes[b, h * len(columns) + c], h, b, c) for h, b, c in places)
-
-
-def largest(values: Array) -> float:
-    """Return a limit for a colour scale that is symmetric about zero."""
-    return float(np.abs(np.nan_to_num(np.asarray(values, float))).max(initial=0)) or 1.0
-
-
-def draw_edges(
-    ax: Axes, cap: Cap, first: Sequence[str], second: Sequence[str], values: Array, limit: float
-) -> None:
-    """Draw the strongest edges on the head, with the number of all of them."""
-    order = np.argsort(np.abs(values), kind="stable")[-MAX_LINES:]
-    ends = np.stack([flatten(cap, [side[i] for i in order]) for side in (first, second)], axis=1)
-    lines = LineCollection(
-        list(ends), cmap=DIVERGING, norm=Normalize(-limit, limit), linewidths=0.7
-    )
-    lines.set(array=values[order], rasterized=True)
-    ax.add_collection(lines)
-    ax.plot(*flatten(cap, cap.names).T, ".", color="black", markersize=1.5)
-    draw_head(ax, cap)
-    ax.text(1, 0, str(len(values)), transform=ax.transAxes, ha="right", fontsize=7, color=GREY)
-
-
-def draw_absent(ax: Axes, cap: Cap) -> None:
-    """Draw a head for a map that does not exist."""
-    draw_head(ax, cap)
-    ax.text(0, 0, "none", ha="center", va="center", color=GREY, fontsize=7)
 
 
 def draw_course(ax: Axes, side: str, times: Array, curve: Array, marks: dict[str, float]) -> None:

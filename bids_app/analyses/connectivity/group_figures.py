@@ -8,12 +8,12 @@ import pandas as pd
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.connectivity import drawing
 from bids_app.analyses.connectivity.compare import CONTRASTS, MEASURES
+from bids_app.analyses.connectivity.heads import MAX_LINES, HeadGrid
 from bids_app.analyses.connectivity.measure import BURST_WARNING
 from bids_app.analyses.connectivity.network import LANDMARKS
 from bids_app.analyses.connectivity.settings import WINDOWS, ConnectivitySettings
 from bids_app.analyses.contract import Results
 from bids_app.plotting.panel import Panel
-from bids_app.plotting.scalp import scalp_map
 from bids_app.plotting.style import colour, new_figure
 from bids_app.recording import Cap
 from bids_app.stats.basic import family_mean_arrays, family_means, one_sample
@@ -68,25 +68,20 @@ def _heads(
     count = _count(table)
     if "channel_a" in table:
         table = table[table.p_fwe <= alpha]
-    limit = drawing.largest(table.effect.to_numpy())
     columns = [
         f"{level} − A" if by == "landmark" else level.replace("-", " − ") for level in levels
     ]
-    figure, cells = drawing.head_grid(bands, sides, columns, "Difference (SD within infant)", limit)
-    for ax, h, b, c in cells:
-        rows = table[(table.hemisphere == sides[h]) & (table.band == bands[b])]
-        rows = rows[rows[by] == levels[c]]
+    grid = HeadGrid(cap, sides, bands, columns, "Difference (SD within infant)", table.effect)
+    parts = dict(list(table.groupby(["hemisphere", "band", by])))
+    for h, b, c in grid:
+        rows = parts.get((sides[h], bands[b], levels[c]), table.iloc[:0])
+        effects = rows.effect.to_numpy(float)
         if "channel_a" in rows:
-            ends = list(rows.channel_a), list(rows.channel_b)
-            drawing.draw_edges(ax, cap, *ends, rows.effect.to_numpy(float), limit)
-        elif rows.effect.notna().any():
-            marked = list(rows.channel[rows.p_fwe <= alpha])
-            scalp_map(
-                ax, cap, list(rows.channel), rows.effect, limits=(-limit, limit), marked=marked
-            )
+            grid.edges((h, b, c), list(rows.channel_a), list(rows.channel_b), effects)
         else:
-            drawing.draw_absent(ax, cap)
-    return Panel(title, f"{caption} {count}.", figure)
+            marked = list(rows.channel[rows.p_fwe <= alpha])
+            grid.nodes((h, b, c), list(rows.channel), effects, marked)
+    return Panel(title, f"{caption} {count}.", grid.figure)
 
 
 def _global(cohort: Cohort, tests: pd.DataFrame, alpha: float) -> Panel:
@@ -144,7 +139,7 @@ def group_panels(
     yield _event(cohort, list(whole.hemisphere.unique()))
     caption = (
         f"Edges with p ≤ {alpha:g}, corrected over the pairs of each head. The number counts them; "
-        f"the {drawing.MAX_LINES} largest are drawn. {BURST_WARNING}"
+        f"the {MAX_LINES} largest are drawn. {BURST_WARNING}"
     )
     edges = outputs["connectivity_edge_tests"]
     yield _heads(edges, "contrast", contrasts, cap, alpha, "Edges that change", caption)

@@ -33,7 +33,7 @@ def choose_events(
             notes.append(f"{tally}, under the {settings.min_events} needed: that side is left out.")
             continue
         if len(rows) < settings.max_events:
-            notes.append(f"Only {tally}: with under {settings.max_events}, fewer edges survive.")
+            notes.append(f"{tally}. With under {settings.max_events}, fewer edges can survive.")
         count = min(len(rows), settings.max_events)
         chosen[side] = rows.iloc[np.round(np.linspace(0, len(rows) - 1, count)).astype(int)]
     if not chosen:

@@ -1,17 +1,17 @@
 """The figures of one session."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bids_app.analyses.connectivity import drawing
+from bids_app.analyses.connectivity.heads import MAX_LINES, HeadGrid
 from bids_app.analyses.connectivity.measure import BURST_WARNING
 from bids_app.analyses.connectivity.network import LANDMARKS
 from bids_app.analyses.connectivity.settings import WINDOWS, ConnectivitySettings
 from bids_app.analyses.contract import Results
 from bids_app.plotting.panel import Panel
-from bids_app.plotting.scalp import scalp_map
 from bids_app.recording import Array, Cap
 
 Arrays = Mapping[str, Array]
@@ -31,38 +31,35 @@ def _event(event: Arrays, count: str) -> Panel:
     return Panel("The events and their spectrum", caption, figure)
 
 
+def _grid(found: Arrays, cap: Cap, columns: Sequence[str], label: str, values: Array) -> HeadGrid:
+    return HeadGrid(cap, list(found["hemispheres"]), list(found["bands"]), columns, label, values)
+
+
 def _edges(edges: Arrays, cap: Cap, count: str, q: float) -> Panel:
-    limit = drawing.largest(edges["correlation"][edges["surviving"]])
-    figure, cells = drawing.head_grid(
-        list(edges["bands"]), list(edges["hemispheres"]), WINDOWS, "Correlation", limit
-    )
-    for ax, *at in cells:
-        first, second = np.nonzero(np.triu(edges["surviving"][*at]))
-        values = edges["correlation"][*at][first, second]
-        drawing.draw_edges(
-            ax, cap, list(edges["channels"][first]), list(edges["channels"][second]), values, limit
-        )
+    grid = _grid(edges, cap, WINDOWS, "Correlation", edges["correlation"][edges["surviving"]])
+    for cell in grid:
+        first, second = np.nonzero(np.triu(edges["surviving"][cell]))
+        ends = list(edges["channels"][first]), list(edges["channels"][second])
+        grid.edges(cell, *ends, edges["correlation"][cell][first, second])
     caption = (
         f"Edges above the surrogate threshold (q = {q:g} for each head), over {count}. The number "
-        f"counts them; the {drawing.MAX_LINES} strongest are drawn. {BURST_WARNING}"
+        f"counts them; the {MAX_LINES} strongest are drawn. {BURST_WARNING}"
     )
-    return Panel("Surviving edges", caption, figure)
+    return Panel("Surviving edges", caption, grid.figure)
 
 
 def _strength(edges: Arrays, cap: Cap, count: str, *, surviving: bool) -> Panel:
     values = edges["correlation"]
     sums = (np.where(edges["surviving"], values, 0) if surviving else values).sum(axis=-1)
-    limit, which = drawing.largest(sums), "surviving" if surviving else "all"
-    figure, cells = drawing.head_grid(
-        list(edges["bands"]), list(edges["hemispheres"]), WINDOWS, "Strength (sum of r)", limit
-    )
-    for ax, *at in cells:
-        scalp_map(ax, cap, list(edges["channels"]), sums[*at], limits=(-limit, limit))
+    grid = _grid(edges, cap, WINDOWS, "Strength (sum of r)", sums)
+    for cell in grid:
+        grid.nodes(cell, list(edges["channels"]), sums[cell])
+    which = "surviving" if surviving else "all"
     caption = (
         f"Each channel's sum over {which} edges, from {count}. The start or end of a burst of the "
         "background raises every edge, so in one infant the windows can differ by chance."
     )
-    return Panel(f"Strength of {which} edges", caption, figure)
+    return Panel(f"Strength of {which} edges", caption, grid.figure)
 
 
 def _marks(course: Arrays, landmarks: pd.DataFrame, h: int, b: int) -> dict[str, float]:
@@ -87,27 +84,18 @@ def _course(course: Arrays, landmarks: pd.DataFrame, count: str) -> Panel:
 
 
 def _landmark_maps(course: Arrays, landmarks: pd.DataFrame, cap: Cap, count: str) -> Panel:
-    maps: dict[tuple[int, int, int], Array] = {}
-    for h, b in np.ndindex(course["strength_all"].shape[:2]):
-        own = {
-            name: course["strength_all"][h, b, np.abs(course["times"] - time).argmin()]
-            for name, time in _marks(course, landmarks, h, b).items()
-        }
-        maps |= {(h, b, LANDMARKS.index(name) - 1): own[name] - own["A"] for name in own}
-    limit, columns = (
-        drawing.largest(np.array([*maps.values()])),
-        [f"{x} − A" for x in LANDMARKS[1:]],
-    )
-    figure, cells = drawing.head_grid(
-        list(course["bands"]), list(course["hemispheres"]), columns, "Change (sum of r)", limit
-    )
-    for ax, h, b, c in cells:
-        if (h, b, c) in maps:
-            scalp_map(ax, cap, list(course["channels"]), maps[h, b, c], limits=(-limit, limit))
-        else:
-            drawing.draw_absent(ax, cap)
+    strength = course["strength_all"]
+    maps = np.full((*strength.shape[:2], len(LANDMARKS), strength.shape[-1]), np.nan)
+    for h, b in np.ndindex(strength.shape[:2]):
+        for name, time in _marks(course, landmarks, h, b).items():
+            at = np.abs(course["times"] - time).argmin()
+            maps[h, b, LANDMARKS.index(name)] = strength[h, b, at]
+    changes, columns = maps[:, :, 1:] - maps[:, :, :1], [f"{name} − A" for name in LANDMARKS[1:]]
+    grid = _grid(course, cap, columns, "Change (sum of r)", changes)
+    for cell in grid:
+        grid.nodes(cell, list(course["channels"]), changes[cell])
     caption = f"Strength of all edges at each landmark less that at A, from {count}. Untested."
-    return Panel("Strength at the landmarks", caption, figure)
+    return Panel("Strength at the landmarks", caption, grid.figure)
 
 
 def session_panels(results: Results, cap: Cap, settings: ConnectivitySettings) -> Iterator[Panel]:
