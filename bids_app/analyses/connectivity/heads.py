@@ -49,9 +49,9 @@ class HeadGrid:
         ax.set(xlim=(-self._reach, corner[0] + self._reach), aspect="equal")
         ax.set_ylim(corner[1] - self._reach, self._reach)
         ax.set_axis_off()
-        ax.set_rasterization_zorder(2.5)  # all but the text, as one picture
+        ax.set_rasterization_zorder(2.5)  # edges and nodes, as one picture
         outlines = [_OUTLINE + self._centre(cell) for cell in self]
-        ax.add_collection(LineCollection(outlines, colors=GREY, linewidths=0.7, zorder=0))
+        ax.add_collection(LineCollection(outlines, colors=GREY, linewidths=0.7, zorder=3))
         for b, band in enumerate(bands):
             y = self._centre((0, b, 0))[1]
             ax.text(-self._reach, y, band, rotation=90, ha="right", va="center")
@@ -97,8 +97,8 @@ class HeadGrid:
             offsets=self._places(cell, names)[shown],
             offset_transform=self._ax.transData,
             facecolors=self._scale.to_rgba(values[shown]),
-            edgecolors="#bbbbbb",
-            linewidths=0.3,
+            linewidths=0,
+            antialiaseds=False,  # keeps the picture small
         )
         self._ax.add_collection(discs, autolim=False)
         if marked:
