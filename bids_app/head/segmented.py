@@ -23,6 +23,7 @@ from bids_app.recording import Array
 
 _ROUGH_RAYS, _RAYS = 8, 24  # parts of the globes on which the surfaces are traced
 _STEPS = np.linspace(0, 1.6, 641)  # along a ray, in intracranial half-extents
+_FURTHEST_INSIDE = 1.35  # where a ray down the spinal cord is cut off, likewise
 _FURTHEST_OUTSIDE = 0.6  # where a ray into the face or the neck is cut off, likewise
 _THINNEST_M = 0.0002
 _NECK = -0.7  # bearings that point further down may pass through the skull's base
@@ -99,8 +100,9 @@ class SegmentedHead(Layers):
 
     def _rough_box(self) -> Ellipsoid:
         """Return the box of the brain, whose size shows a wrong unit before anything is traced."""
-        brain = np.isin(self._tissue, (WHITE, GREY))
-        box = _box(_apply(self._affine, np.argwhere(brain & ~ndimage.binary_erosion(brain))))
+        brain = _apply(self._affine, np.argwhere(np.isin(self._tissue, (WHITE, GREY))))
+        bulk = _box(np.quantile(brain, [0.028, 0.972], axis=0))  # 0.8 of an ellipsoid's extent
+        box = Ellipsoid(bulk.centre, bulk.axes / 0.8)
         low, high = NEONATAL_CIRCUMFERENCE_M
         if not 0.7 * low <= box.circumference <= high:
             raise DataError(
@@ -110,12 +112,15 @@ class SegmentedHead(Layers):
         return Ellipsoid(box.centre, box.axes + 0.002)
 
     def _trace(self, rough: Ellipsoid) -> None:
-        """Set ``frame``, ``cranium`` and the surfaces. A second pass is better centred."""
+        """Set ``frame``, ``cranium`` and the surfaces. Each pass is better centred."""
         self.cranium = rough
-        for rays in (globe(_ROUGH_RAYS), globe(_RAYS)):
+        for rays in [globe(_ROUGH_RAYS)] * 3 + [globe(_RAYS)]:
             start = self.cranium
             reach = self._surfaces(start, rays)
-            self.cranium = _box(start.at(rays.vertices * reach[2][:, None]))
+            inner, height = start.at(rays.vertices * reach[2][:, None]), rays.vertices[:, 2]
+            around_neck = (height < _NECK) & (height > -0.93)  # a spinal cord is not the bottom
+            bottom = start.at(np.array([0, 0, -np.median(reach[2][around_neck])]))
+            self.cranium = _box(np.vstack([inner[height > _NECK], bottom]))
         upper = rays.vertices[:, 2] > 0
         lengths = np.linalg.norm(rays.vertices * start.axes, axis=1)
         self.frame = start.shrunk(-float(np.median(((reach[4] - reach[2]) * lengths)[upper])))
@@ -134,6 +139,7 @@ class SegmentedHead(Layers):
             skull = _first(beyond & (tissue != SKULL) & (tissue != FONTANEL))
             ends.append([*inner, skull, _first(beyond & (tissue == AIR))])
         reach = (np.hstack(ends) - 0.5) * _STEPS[1]
+        reach[:3] = np.minimum(reach[:3], _FURTHEST_INSIDE)
         reach[3:] = np.minimum(reach[3:], reach[2] + _FURTHEST_OUTSIDE)
         neighbours = rays.adjacency()
         for _ in range(3):

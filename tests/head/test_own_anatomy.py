@@ -86,6 +86,18 @@ def test_fiducials_straighten_a_tilted_and_flipped_image(
     assert not head.notes
 
 
+def test_a_neck_and_a_spinal_cord_do_not_move_the_dipoles(make_head, original, image, save):
+    data = np.pad(np.asarray(image.dataobj), ((0, 0), (0, 0), (50, 0)))
+    x, y, z = np.indices(data.shape)
+    distance, low = np.hypot(x - data.shape[0] // 2, y - data.shape[1] // 2), z < 65
+    data[(distance < 15) & low & (data == 0)] = 6
+    data[(distance < 3.5) & low] = 1
+    affine = image.affine @ nibabel.affines.from_matvec(np.eye(3), [0, 0, -50])
+    head = make_head(SMALL, anatomy={"segmentation": str(save(data, affine))})
+    np.testing.assert_allclose(head.points[:2], original.points[:2], atol=5e-4)
+    assert_same_maps(head, original)
+
+
 def test_an_age_template_is_scaled_to_the_infant(make_head, original, save):
     head = make_head(
         Infant("02", 30.0, 0.275), anatomy={"segmentation": str(save()), "is_template": True}

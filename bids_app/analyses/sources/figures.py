@@ -38,6 +38,8 @@ _VIEWS = (
     ("slice", "Cut at the dipoles, from behind", 0, 2, 1, 0),
 )
 _AXES = ("right (mm)", "front (mm)", "up (mm)")
+_SHORT = {"hemisphere": "side", "goodness_of_fit": "fit", "explained_variance": "explained"}
+_SHORT |= {f"{place}_leakage": place for place in ("vertex", "opposite", "rest")}
 _MOST_LABELS = 36
 _TAIL_MM = 9
 
@@ -131,8 +133,8 @@ def _fit_panels(fits: pd.DataFrame, dipoles: pd.DataFrame) -> Iterator[Panel]:
     yield Panel(
         "Dipole fits in numbers",
         "The best single dipole and the best mirrored pair. Latency in s, positions in mm in the "
-        "head frame, moment in nAm; goodness of fit is the share of the map's variance explained.",
-        fits[[*columns, "moment", "goodness_of_fit", "planum_distance"]].round(2),
+        "head frame, moment in nAm; fit is the share of the map's variance explained.",
+        fits[[*columns, "moment", "goodness_of_fit"]].rename(columns=_SHORT).round(2),
     )
 
 
@@ -171,7 +173,7 @@ def session_panels(results: Results, cap: Cap, settings: SourcesSettings) -> Ite
         "Leakage is what a unit dipole at the vertex, near the opposite planum or in the rest of "
         "the brain adds to a waveform, at its worst orientation. Noise gain is in nAm per µV of "
         "independent noise at each electrode.",
-        outputs["source_filter"].round(2),
+        outputs["source_filter"].rename(columns=_SHORT).round(2),
     )
     if "examples" in maps:
         examples = zip(EXAMPLE_PERCENTILES, maps["example_onsets"], maps["examples"], strict=True)
