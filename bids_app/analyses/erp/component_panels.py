@@ -35,7 +35,7 @@ def component_panels(
 def _time_courses(ax: Axes, shapes: pd.DataFrame) -> None:
     for index, (component, own) in enumerate(shapes.groupby("component")):
         label = f"PC{component}, {own.explained.iloc[0]:.0%}"
-        look = {"linewidth": 1.6 if index < 2 else 0.6, "color": colour(index + 2)}
+        look: dict[str, Any] = {"linewidth": 1.6 if index < 2 else 0.6, "color": colour(index + 2)}
         ax.plot(own.time, own.weight, label=label, **look)
     ax.invert_yaxis()
     ax.set(xlabel="Time from the stimulus (s)", ylabel="Weight, negative up")

@@ -18,7 +18,7 @@ from bids_app.recording import Array, Cap
 
 MOST_SHOWN = 6  # conditions or contrasts in one figure
 _MOST_CHANNELS = 8
-_POINTS = 380  # on a trace
+_POINTS = 250  # on a trace
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Trace:
     colour: str
     sem: Array | None = None
     significant: Array | None = None
-    style: str = "-"
+    style: Any = "-"  # of the line
 
 
 def shown(labels: Sequence[Any]) -> tuple[list[str], str]:
@@ -121,7 +121,7 @@ def layout(cap: Cap, times: Array, names: Sequence[str], traces: Sequence[Trace]
         )
     x, y = points[placed].T
     ax.vlines(x + zero, y - width / 6, y + width / 6, color=GREY, linewidth=0.5)
-    for row in placed:
+    for row in placed.tolist():
         ax.text(*(points[row] + [-width / 2, width / 5]), names[row], fontsize=7)
     edge, bar = ax.get_xlim()[1] + width / 2, float(f"{largest / 2:.1g}")
     left, foot = edge - width, min(y.min(), -1) - width / 2
@@ -211,7 +211,12 @@ def dots(
         ax.plot(x, own[column], ".", color=colour(index), alpha=0.3, markersize=4, rasterized=True)
         stats = own.groupby("channel")[column].agg(["mean", "sem"]).reindex(channels)
         places = np.arange(len(channels)) + shift
-        look = {"color": colour(index), "fmt": "_", "markersize": 9, "markeredgewidth": 2}
+        look: dict[str, Any] = {
+            "color": colour(index),
+            "fmt": "_",
+            "markersize": 9,
+            "markeredgewidth": 2,
+        }
         ax.errorbar(
             places, stats["mean"].to_numpy(), stats["sem"].to_numpy(), label=condition, **look
         )

@@ -51,7 +51,7 @@ def group_panels(results: Results, cohort: Cohort, settings: ErpSettings) -> Ite
         values = [
             drawing.on_channels(rates[rates.condition == c], names, "rate") for c in conditions
         ]
-        options = {"limits": (0, 1), "cmap": SEQUENTIAL}
+        options: dict[str, Any] = {"limits": (0, 1), "cmap": SEQUENTIAL}
         yield Panel(
             "How often each electrode responds",
             f"Share of infants with an uncorrected p ≤ {settings.response_p:g} over "

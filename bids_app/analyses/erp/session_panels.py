@@ -68,7 +68,7 @@ def session_panels(results: Results, cap: Cap, settings: ErpSettings) -> Iterato
             f"{'/'.join(arrays['classical_reference'])} reference. {n}",
             drawing.waveforms(times, names, chosen, drawing.setup_traces(conditions, arrays)),
         )
-    differences = []
+    differences: list[tuple] = []
     if "balanced" in arrays:
         labels = [" − ".join(sides) for sides in arrays["contrast_conditions"]]
         differences += zip(labels, arrays["balanced"], "-" * len(labels), strict=True)
