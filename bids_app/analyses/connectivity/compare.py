@@ -9,7 +9,7 @@ import pandas as pd
 
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.connectivity import network
-from bids_app.analyses.connectivity.measure import BURST_WARNING, theta_band
+from bids_app.analyses.connectivity.measure import theta_band
 from bids_app.analyses.connectivity.settings import WINDOWS, ConnectivitySettings
 from bids_app.analyses.contract import Results
 from bids_app.errors import Skipped
@@ -150,7 +150,7 @@ def compare(cohort: Cohort, settings: ConnectivitySettings, rng: np.random.Gener
         raise Skipped("The sessions were measured with different windows. Rerun them alike.")
     bands = list(dict.fromkeys(cohort.table("connectivity_global").get("band", ())))
     tables: dict[str, list[pd.DataFrame]] = {}
-    notes = [BURST_WARNING]
+    notes = []
     for side in ("left", "right"):
         missing = []
         for band in bands:

@@ -35,8 +35,8 @@ class HeadGrid:
     ) -> None:
         self.cap, self.shape = cap, (len(sides), len(bands), len(columns))
         points = flatten(cap, cap.names)
-        self._reach = max(float(np.hypot(*points.T).max()) + 0.15, 1.2)
         self._disc = min(float(np.median(KDTree(points).query(points, 2)[0][:, 1])), 0.4)
+        self._reach = max(float(np.hypot(*points.T).max()) + self._disc / 2, 1.2) + 0.05
         count = len(sides) * len(columns)
         inches = min((WIDTH_INCHES - 1.2) / count, 1.6)
         self.figure, axes = new_figure(height=0.5 + inches * len(bands), width=1.2 + inches * count)
