@@ -13,17 +13,27 @@ from bids_app.analyses.contract import Results
 from bids_app.derivatives import cohorts
 from bids_app.derivatives.cohorts import Member
 from bids_app.derivatives.files import owning
-from bids_app.derivatives.provenance import digest
+from bids_app.derivatives.provenance import differences, digest
 from bids_app.derivatives.records import Recipe, Record, SessionRecord
 from bids_app.errors import EmptySelectionError, Skipped, did_you_mean
 from bids_app.job import Job, generator
 from bids_app.report import TaskResults, write_group_report
+from bids_app.settings import model
 from bids_app.steps import run_step
 
 Members = Mapping[str, Sequence[Member]]  # by analysis
 _COHORT = "the cohort"
 
 log = logging.getLogger(__name__)
+
+
+def _withdrawn(session: SessionRecord) -> SessionRecord:
+    reason = (
+        "BIDS_DIR no longer has this infant. To use the results anyway, give an empty folder as "
+        "BIDS_DIR."
+    )
+    log.warning("%s is left out. %s", session.name, reason)
+    return session.model_copy(update={"runs": [], "failures": [reason]})
 
 
 def _selected(job: Job) -> dict[str, list[SessionRecord]]:
@@ -33,6 +43,8 @@ def _selected(job: Job) -> dict[str, list[SessionRecord]]:
         raise EmptySelectionError(
             f"{job.output_dir} holds no results. Run the participant level first."
         )
+    if present := dataset.participant_labels(job.bids_dir):
+        sessions = [own if own.entities["sub"] in present else _withdrawn(own) for own in sessions]
     wanted = {"sub": selection.participants, "ses": selection.sessions, "task": selection.tasks}
     for entity, labels in wanted.items():
         known = {session.entities.get(entity, "") for session in sessions}
@@ -86,11 +98,25 @@ def _uris(records: Sequence[Record]) -> list[str]:
     ]
 
 
+def _warn_of_unused_settings(job: Job, name: str, used: Mapping[str, Any]) -> None:
+    parts = [part for part in used if part != "random_seed"]
+    given, default = (own.for_participants(*parts) for own in (job.settings, model()()))
+    unused = [key for key in differences(default, given) if key in differences(used, given)]
+    if unused := [key for key in unused if key != "random_seed"]:
+        log.warning(
+            "%s: these settings were NOT applied, since the participants were processed with "
+            "others: %s. Run the participant level with them first.",
+            name,
+            ", ".join(unused),
+        )
+
+
 def _compare(job: Job, task: str, name: str, members: Sequence[Member]) -> Record:
     records = _records(members)
     used = records[0].recipe.settings if records else {}
     own = job.settings_as_used(used).of(name)
     seed = job.settings.random_seed
+    _warn_of_unused_settings(job, name, used)
 
     def compare() -> Results:
         if not records:

@@ -1,8 +1,9 @@
 """The base of every table in the settings file, and the value types that they share."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -33,3 +34,11 @@ class Parameters(BaseModel):
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
     """By preset name (``papers``, ``kaminska2018``), the values that it changes in this table."""
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_no_number(cls, given: Any, validate: Callable[[Any], Any]) -> Any:
+        value = validate(given)
+        if isinstance(given, bool) and not isinstance(value, bool):
+            raise ValueError("it takes a number, not true or false")
+        return value

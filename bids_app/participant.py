@@ -16,7 +16,7 @@ from bids_app.derivatives.files import owning
 from bids_app.derivatives.folder import CORRECTIONS
 from bids_app.derivatives.provenance import digest, file_digest
 from bids_app.derivatives.records import Entities, Recipe, Record, SessionRecord, prefix
-from bids_app.errors import DataError
+from bids_app.errors import DataError, UsageError, WriteError
 from bids_app.job import Job, generator
 from bids_app.recording import Cap, Recording
 from bids_app.report import write_participant_report
@@ -25,7 +25,8 @@ from bids_app.steps import explain, run_step
 
 CLEANING, SUMMARY = "cleaning", "summary"
 _POOLED_ENTITIES = ("run", "split")
-_HEAD_FILES = "the head's files"
+_SIGNAL, _HEAD_FILES = "the signal", "the head's files"
+_MOST_WEEKS_BETWEEN_RUNS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -43,12 +44,18 @@ def by_session(sources: Sequence[Source]) -> list[list[Source]]:
 
 
 def session_cap(recordings: Sequence[Recording], settings: Settings) -> Cap:
+    """Return the cap of runs that can be pooled."""
+    ages = [own.infant.age_weeks for own in recordings if own.infant.age_weeks is not None]
+    if ages and max(ages) - min(ages) > _MOST_WEEKS_BETWEEN_RUNS:
+        raise DataError(
+            f"The runs were recorded from {min(ages):.1f} to {max(ages):.1f} weeks of age, too far "
+            "apart to be pooled. Put them in sessions of their own (ses-<label>)."
+        )
     first = recordings[0]
     return head.place_cap(eeg_names(recordings), first.infant, first.digitisation, settings.head)
 
 
-def _correction_files(job: Job, recording: Recording) -> dict[str, Path]:
-    name = prefix(dict(recording.entities))
+def _correction_files(job: Job, name: str) -> dict[str, Path]:
     paths = (job.output_dir / CORRECTIONS).glob(f"{name}_*.tsv")
     kinds = {path.stem.removeprefix(f"{name}_"): path for path in sorted(paths)}
     return {kind: path for kind, path in kinds.items() if "-" not in kind}
@@ -58,10 +65,12 @@ def _cleaning_inputs(job: Job, source: Source, recording: Recording, cap: Cap) -
     middle = recording.n_samples // 2  # these samples show a change in the declared units
     samples = recording.read(middle, min(middle + 64, recording.n_samples))
     left_out = ("read", "infant", "stimuli", "marks", "sleep_spans", "notes")
-    corrections = _correction_files(job, recording)
+    corrections = _correction_files(job, prefix(dict(recording.entities)))
     return {
-        "the signal": digest(file_digest(dataset.input_files(source)), samples),
-        "the sidecars": digest({k: v for k, v in vars(recording).items() if k not in left_out}),
+        _SIGNAL: file_digest(dataset.input_files(source)),
+        "the sidecars": digest(
+            samples, {k: v for k, v in vars(recording).items() if k not in left_out}
+        ),
         "the cap": digest(cap),
         "the corrections": digest(list(corrections), file_digest(corrections.values())),
     }
@@ -106,13 +115,22 @@ class _SessionRun:
             reason if Path(source.path).name in reason else f"{source.path}: {reason}"
         )
         log.error("%s", self.record.failures[-1])
+        self.record.held |= self._may_still_apply(source)
+
+    def _may_still_apply(self, source: Source) -> bool:
+        """Whether the signal of an earlier result is unchanged, or merely out of reach."""
+        old = self.job.store.record(dict(source.entities), CLEANING)
+        if old is None or dataset.out_of_reach(source):
+            return old is not None
+        try:
+            return old.recipe.inputs[_SIGNAL] == file_digest(dataset.input_files(source))
+        except (DataError, OSError):
+            return False
 
     def _read_all(self, sources: Sequence[Source]) -> list[tuple[Source, Recording]]:
         read = []
         for source in sources:
             try:
-                if sum(other.entities == source.entities for other in sources) > 1:
-                    raise DataError("The same recording exists in two formats. Keep one of them.")
                 read.append((source, dataset.read_recording(source, self.settings.dataset)))
             except Exception as error:
                 self._fail(source, error)
@@ -128,6 +146,8 @@ class _SessionRun:
             return
         self.record.describe(read[0][1].infant, cap)
         notes = [*cap.notes, *(note for _, recording in read for note in recording.notes)]
+        if "run" in self.job.selection.filters.get("eeg", self.job.selection.filters):
+            notes.append("Only the runs that the filter file selects are pooled.")
         self.record.notes = list(dict.fromkeys(notes))
         for note in self.record.notes:
             log.warning("%s: %s", self.record.name, note)
@@ -151,7 +171,7 @@ class _SessionRun:
                 self.record.failures.append(f"{source.path}: {done.reason}")
 
     def _clean(self, recording: Recording, cap: Cap) -> Results:
-        files = _correction_files(self.job, recording)
+        files = _correction_files(self.job, prefix(dict(recording.entities)))
         tables = {kind: (str(path), dataset.read_table(path)) for kind, path in files.items()}
         rng = generator(self.settings.random_seed, prefix(dict(recording.entities)), CLEANING)
         corrections = cleaning.parse_corrections(tables) if tables else None
@@ -285,7 +305,7 @@ def _remove_stale(job: Job, participant: str, processed: Sequence[SessionRecord]
             continue
         listed |= {(session.name, step) for step in (*session.steps, SUMMARY)}
         listed |= {(prefix(run), CLEANING) for run in session.runs}
-        if not session.finished:  # a later run that selects it resumes from what is there
+        if session.held or not session.finished:  # a later run resumes from what is there
             own = (
                 r for r in store.records(folder) if session_entities(r.entities) == session.entities
             )
@@ -296,8 +316,33 @@ def _remove_stale(job: Job, participant: str, processed: Sequence[SessionRecord]
     store.sweep(folder)
 
 
+def _check_corrections(job: Job, participant: str) -> None:
+    """Report each correction of this infant that is named after no recording."""
+    paths = (path for session in job.store.sessions(participant) for path in session.paths)
+    names = [Path(path).name.rsplit("_", 1)[0] for path in paths]
+    used = {path for name in names for path in _correction_files(job, name).values()}
+    stray = sorted(set((job.output_dir / CORRECTIONS).glob(f"sub-{participant}_*")) - used)
+    for path in stray:
+        log.warning(
+            "%s was NOT applied: it is named after no processed recording. Name it like "
+            "%s_channels.tsv.",
+            path,
+            names[0],
+        )
+
+
 def run_participant(job: Job, participant: str, sources: Sequence[Source]) -> bool:
     """Do all that is selected of one infant, and return whether nothing failed."""
+    try:
+        return _run_participant(job, participant, sources)
+    except (WriteError, UsageError):
+        raise
+    except Exception as error:
+        log.error("sub-%s failed. %s", participant, explain(error))
+        return False
+
+
+def _run_participant(job: Job, participant: str, sources: Sequence[Source]) -> bool:
     succeeded = True
     with owning(job.store.folder({"sub": participant})):
         if not job.reports_only:
@@ -311,4 +356,5 @@ def run_participant(job: Job, participant: str, sources: Sequence[Source]) -> bo
                 succeeded &= not (failed or record.failures)
                 processed.append(record)
             _remove_stale(job, participant, processed)
+            _check_corrections(job, participant)
         return write_participant_report(job, participant) and succeeded

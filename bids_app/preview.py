@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bids_app import analyses, dataset, head
 from bids_app.dataset import Source
 from bids_app.derivatives.records import prefix
-from bids_app.errors import Skipped
+from bids_app.errors import DataError, Skipped
 from bids_app.job import Job
 from bids_app.participant import by_session, session_cap, session_entities
 from bids_app.recording import Recording
@@ -14,7 +14,10 @@ from bids_app.steps import explain
 
 def _plan(job: Job, recordings: Sequence[Recording]) -> list[str]:
     settings = job.settings
-    cap = session_cap(recordings, settings)
+    try:
+        cap = session_cap(recordings, settings)
+    except DataError as error:
+        return [f"would fail. {error}"]
     lines = [cap.basis, *cap.notes]
     for name in job.analyses:
         try:

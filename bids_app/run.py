@@ -57,7 +57,9 @@ def _filters(path: Path | None) -> dict[str, Any]:
 
 def _settings(options: argparse.Namespace) -> settings.Settings:
     given = {"conditions": options.conditions, "postmenstrual_age_weeks": options.postmenstrual_age}
-    flags: dict[str, Any] = {"dataset": {name: value for name, value in given.items() if value}}
+    flags: dict[str, Any] = {}
+    if given := {name: value for name, value in given.items() if value}:
+        flags["dataset"] = given
     if options.random_seed is not None:
         flags["random_seed"] = options.random_seed
     return settings.load(options.config, options.preset, flags)
@@ -120,7 +122,10 @@ def _participant_level(job: Job, options: argparse.Namespace) -> bool:
         raise EmptySelectionError(
             f"{job.output_dir} has no results to redraw. Leave out --reports-only."
         )
-    folder.create(job.bids_dir, job.output_dir)
+    name = dataset.dataset_name(job.bids_dir)
+    if not job.overwrite:
+        folder.check_source(job.output_dir, name)
+    folder.create(job.bids_dir, job.output_dir, name)
     log.info(
         "preterm-eeg %s: %d recordings of %d participants", __version__, len(sources), len(work)
     )

@@ -1,6 +1,5 @@
 """Turn defaults, a TOML file, presets and flags into one frozen, validated value."""
 
-import codecs
 import json
 import logging
 import textwrap
@@ -12,10 +11,10 @@ from typing import Any, get_args
 
 from pydantic import Field, ValidationError, create_model
 
-from bids_app import analyses
+from bids_app import analyses, dataset
 from bids_app.cleaning import CleaningSettings
 from bids_app.dataset import DatasetSettings
-from bids_app.errors import MissingInputError, UsageError, did_you_mean
+from bids_app.errors import DataError, MissingInputError, UsageError, did_you_mean
 from bids_app.head import HeadSettings
 from bids_app.maturation import MaturationSettings
 from bids_app.parameters import Parameters
@@ -95,17 +94,13 @@ def _complaint(error: Any) -> str:
 
 
 def read_text(path: Path) -> str:
-    """Read a small file that a user may have saved in any editor."""
+    """Read a small file that was named on the command line."""
+    if not path.is_file():
+        raise MissingInputError(f"{path} is no file. Check the path, and in a container its mount.")
     try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise MissingInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return dataset.read_text(path)
+    except DataError as error:
+        raise UsageError(str(error)) from None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

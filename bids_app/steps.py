@@ -1,5 +1,6 @@
 """Run one step unless its recorded result is current. Both levels work this way."""
 
+import errno
 import logging
 import time
 from collections.abc import Callable, Sequence
@@ -13,11 +14,21 @@ log = logging.getLogger(__name__)
 
 
 def explain(error: Exception) -> str:
-    """Return a failure as the user should read it. An unforeseen one logs its traceback."""
+    """Return a failure as the user should read it. An unforeseen one logs its traceback.
+
+    A full disk is no failure of one recording, so it is raised.
+    """
     if isinstance(error, AppError):
         return str(error)
     if isinstance(error, MemoryError):
         return "It ran out of memory. Give the job more, or lower --n-cpus."
+    if isinstance(error, OSError) and error.errno:
+        problem = f"{error.filename or 'A file'}: {error.strerror}."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise WriteError(
+                f"{problem} Free some space, and run the same command again."
+            ) from error
+        return f"{problem} Check that it is there and readable, and run the same command again."
     log.error("Unexpected error", exc_info=error)
     return f"{type(error).__name__}: {error}. This is a fault of preterm-eeg: please report it."
 

@@ -3,21 +3,26 @@
 from bids_app.dataset.describe import describe
 from bids_app.dataset.discovery import Selection, Source, find_recordings, participant_labels
 from bids_app.dataset.filters import matches
+from bids_app.dataset.presence import dataset_name, out_of_reach
 from bids_app.dataset.read import input_files, read_recording
 from bids_app.dataset.settings import DatasetSettings
 from bids_app.dataset.tables import read_table
+from bids_app.dataset.text import read_text
 from bids_app.dataset.validator import run_validator
 
 __all__ = [
     "DatasetSettings",
     "Selection",
     "Source",
+    "dataset_name",
     "describe",
     "find_recordings",
     "input_files",
     "matches",
+    "out_of_reach",
     "participant_labels",
     "read_recording",
     "read_table",
+    "read_text",
     "run_validator",
 ]

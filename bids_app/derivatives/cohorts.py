@@ -29,7 +29,7 @@ def member(store: Store, session: SessionRecord, name: str) -> Member:
     if not session.finished:
         return Member(session, reason=f"Its job was interrupted or is still running. {_RERUN}")
     if not session.runs:
-        return Member(session, reason=f"failed: {' '.join(session.failures)}")
+        return Member(session, reason=" ".join(session.failures))
     if name not in session.steps:
         return Member(session, reason="This analysis was not run at the participant level.")
     record = store.record(session.entities, name)

@@ -57,7 +57,17 @@ def check_place(bids_dir: Path, root: Path) -> None:
         )
 
 
-def create(bids_dir: Path, root: Path) -> None:
+def check_source(root: Path, name: str) -> None:
+    """Refuse to add a second dataset. Its path is no guide, since containers change it."""
+    (source, *_) = description(root).get("SourceDatasets") or [{}]
+    if name and source.get("Name", name) not in (name, ""):
+        raise UsageError(
+            f"{root} holds the results of the dataset '{source['Name']}', not of '{name}'. Use "
+            "another output folder or, if the dataset was only renamed, --overwrite."
+        )
+
+
+def create(bids_dir: Path, root: Path, name: str) -> None:
     """Write the top-level files. Concurrent jobs all write the same."""
     try:
         (root / ".cache").mkdir(parents=True, exist_ok=True)
@@ -73,7 +83,7 @@ def create(bids_dir: Path, root: Path) -> None:
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": APP, "Version": __version__}],
-        "SourceDatasets": [{"URL": bids_dir.as_uri()}],
+        "SourceDatasets": [{"Name": name, "URL": bids_dir.as_uri()}],
         "DatasetLinks": {"raw": bids_dir.as_uri()},
         "FormatVersion": schema.format_version(),
     }

@@ -70,6 +70,7 @@ class SessionRecord(BaseModel):
     runs: list[Entities] = []  # those that were cleaned
     paths: list[str] = []  # of every run in the dataset
     failures: list[str] = []  # why the other runs were left out
+    held: bool = False  # earlier results are kept, unused, until a run can be read again
     notes: list[str] = []
     steps: dict[str, str] = {}  # by analysis, the key of its recipe
     age_weeks: float | None = None

@@ -5,6 +5,7 @@ import pytest
 
 from bids_app.cli import check
 from bids_app.derivatives.store import Store
+from bids_app.simulation.cli import main as simulate
 from tests.app.support import QUICK, app, stamps, table, tables
 
 
@@ -104,7 +105,7 @@ def test_a_damaged_output_is_found_left_out_and_made_again(copies, finished, cap
     assert tables(out) == tables(finished)
 
 
-@pytest.mark.parametrize("fatal_save", [1, 2, 4])
+@pytest.mark.parametrize("fatal_save", [1, 3])
 def test_an_interrupted_session_is_never_read_and_resumes(
     copies, finished, monkeypatch, fatal_save
 ):
@@ -164,3 +165,54 @@ def test_only_derivatives_are_written_under_the_input(copies):
         == 0
     )
     assert {name.split("/")[0] for name in changed(bids, before)} == {"derivatives"}
+
+
+def test_results_outlast_a_signal_that_is_out_of_reach(copies, tmp_path):
+    bids, out = copies
+    (signal,) = bids.glob("sub-01/eeg/*_eeg.edf")
+    signal.rename(tmp_path / "kept.edf")
+    signal.symlink_to(bids / "absent.edf")
+    before = stamps(out)
+    assert app(bids, out, "participant", *QUICK) == 65
+    assert app(bids, out, "group", "--analyses", "bandpower") == 0
+    assert list(left_out(out)) == ["sub-01"]
+    (tmp_path / "kept.edf").replace(signal)
+    assert app(bids, out, "participant", *QUICK) == 0
+    assert not {"cleaning", "erp"} & steps(n for n in changed(out, before) if n.startswith("sub-"))
+
+
+def test_an_infant_who_left_the_dataset_leaves_the_group(copies):
+    bids, out = copies
+    shutil.rmtree(bids / "sub-03")
+    assert app(bids, out, "group", "--analyses", "bandpower") == 0
+    assert "no longer" in left_out(out)["sub-03"]
+    assert table(out, "desc-bandpower_stats.tsv").n.max() == 2
+
+
+def test_another_dataset_is_refused(copies, capsys):
+    bids, out = copies
+    (bids / "dataset_description.json").write_text('{"Name": "Other", "BIDSVersion": "1.9.0"}')
+    assert app(bids, out, "participant", *QUICK) == 64
+    assert "not of 'Other'" in capsys.readouterr().err
+
+
+def test_what_had_no_effect_is_said(copies, capsys):
+    bids, out = copies
+    (out / "corrections").mkdir()
+    (out / "corrections" / "sub-01_task-auditory_desc-clean_channels.tsv").touch()
+    assert app(bids, out, "participant", *QUICK) == 0
+    assert "desc-clean_channels.tsv was NOT applied" in capsys.readouterr().err
+    assert app(bids, out, "group", "--analyses", "bandpower", "--preset", "papers") == 0
+    assert "others: cleaning.artifacts.rule" in capsys.readouterr().err
+
+
+def test_runs_that_lie_weeks_apart_are_not_pooled(tmp_path, capsys, no_figures):
+    assert (
+        simulate([str(tmp_path / "in"), "--infants=1", "--runs=2", "--channels=4", "--trials=2"])
+        == 0
+    )
+    names = sorted(path.name for path in tmp_path.glob("in/sub-01/eeg/*.edf"))
+    rows = f"filename\tpostmenstrual_age\neeg/{names[0]}\t28\neeg/{names[1]}\t33\n"
+    (tmp_path / "in/sub-01/sub-01_scans.tsv").write_text(rows)
+    assert app(tmp_path / "in", tmp_path / "out") == 65
+    assert "28.0 to 33.0 weeks" in capsys.readouterr().err

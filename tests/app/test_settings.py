@@ -52,6 +52,7 @@ def test_flags_win_over_the_file(tmp_path):
         ("[head]\nmodle = 'sphere'", "Did you mean 'head.model'"),
         ("conditions = ['a']", "Did you mean 'dataset.conditions'"),
         ("[claening]", "Did you mean 'cleaning'"),
+        ("[erp]\nhighpass_hz = true", "erp.highpass_hz: it takes a number"),
         ("random_seed = -1", "random_seed.*got -1"),
         ("random_seed = 1,5", "s.toml is not valid TOML.*line 1"),
     ],
