@@ -98,6 +98,9 @@ class Recording:
     lowpass_hz: float | None = None
     digitisation: Digitisation | None = None
     notes: tuple[str, ...] = ()  # what the user should know before trusting the results
+    reference: str | None = None
+    """The electrode that the dataset names as the reference, or its own words for a reference that
+    is no single electrode, such as the average. None is not stated, or not understood."""
 
     @property
     def duration_s(self) -> float:

@@ -1,9 +1,10 @@
-"""Mains frequency, filters and length, from the header, channels.tsv and the sidecar."""
+"""Mains frequency, reference, filters and length, from the header, channels.tsv and the sidecar."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from bids_app.dataset.channel_names import electrode_name, parse_label
 from bids_app.dataset.channels import Row
 from bids_app.dataset.sidecars import Sidecar
 from bids_app.dataset.signals import SignalFile
@@ -14,6 +15,10 @@ Passband = tuple[float | None, float | None]
 
 _HIGHEST_HIGHPASS_HZ = 12  # above it, a cut-off of an EEG amplifier is its low-pass
 _MAINS_HZ = (45, 65)
+_NO_SINGLE_SITE = re.compile(
+    r"\b(average|avg|bipolar|linked|between|near|mastoids?|ears?|earlobes?|nose|cms)\b",
+    re.IGNORECASE,
+)
 
 
 def hertz(value: Any) -> float | None:
@@ -30,6 +35,20 @@ def mains_hz(sidecar: Sidecar, notes: list[str]) -> float | None:
     if str(stated).lower() not in ("none", "n/a", ""):
         notes.append(f"PowerLineFrequency in eeg.json is {stated!r}: ignored. Write 50 or 60.")
     return None
+
+
+def reference(sidecar: Sidecar, renamed: Mapping[str, str]) -> str | None:
+    """Return ``Recording.reference`` from the free text of EEGReference."""
+    text = str(sidecar.get("eegreference")).strip()
+    if text in renamed:
+        return parse_label(renamed[text]).name
+    named = {electrode_name(word) for word in re.findall(r"\w+", text)} - {None}
+    if _NO_SINGLE_SITE.search(text):
+        # "Cz, then the average" leaves open which of the two the file holds.
+        return None if named and re.search(r"(?i)average|avg|offline|online", text) else text
+    if len(named) == 2 and "Cz" in named and named & {"E33", "E65", "E129", "E257"}:
+        return "Cz"  # one sensor under both its names
+    return named.pop() if len(named) == 1 and not re.search(r"(?i)ground|gnd", text) else None
 
 
 def passband(signal: SignalFile, rows: Sequence[Row], eeg: list[int], sidecar: Sidecar) -> Passband:

@@ -23,6 +23,7 @@ def describe(recording: Recording) -> list[str]:
         "head circumference": _value(circumference, "cm"),
         "family": infant.family,
         f"EEG channels ({len(eeg)}{', bipolar' * recording.bipolar})": _join(map(_mapping, eeg)),
+        "reference": recording.reference,
         "other channels": _join(f"{_mapping(channel)} [{channel.kind}]" for channel in others),
         "marked bad": _join(channel.name for channel in eeg if channel.bad_reason),
         "measured positions": f"{placed} of the EEG channels" if placed else None,

@@ -12,6 +12,8 @@ _BREAK = re.compile(
     r"((bad|edge)_)?boundary|edge|discontinuity|new_segment(_.*)?|dc_correction(_.*)?"
 )
 _BAD = re.compile(r"bad(_.*)?|(?!no_)(.*_)?art[ie]facts?(?!_free)(_.*)?")
+# These may as well be what a study is about, so they stay stimuli.
+_MAYBE_BAD = re.compile(r"(.*_)?(movements?|muscle|emg|blinks?|clipping|handling|electrode_pop)")
 _SLEEP_PREFIX = re.compile(r"^(sleep_(stage|state)|stage|state|sleep)_")
 _SLEEP_STATES = {
     "quiet_sleep": r"qs|quiet(_?sleep)?|n_?rem|non_rem|n|n?[1-4]",
@@ -52,6 +54,10 @@ def sleep_state(text: str) -> str | None:
     if word.isdigit() and word == slug(text):
         return None  # a bare code means what each laboratory wants
     return next((name for name, forms in _SLEEP_STATES.items() if re.fullmatch(forms, word)), None)
+
+
+def suggests_artifact(label: str) -> bool:
+    return bool(_MAYBE_BAD.fullmatch(slug(label)))
 
 
 def hemisphere(text: str) -> str | None:

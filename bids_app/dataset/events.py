@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bids_app.dataset.channel_names import parse_label
-from bids_app.dataset.event_labels import Meaning, hemisphere, meaning
+from bids_app.dataset.event_labels import Meaning, hemisphere, meaning, suggests_artifact
 from bids_app.dataset.event_table import same_label
 from bids_app.dataset.limits import MAX_CONDITIONS
 from bids_app.dataset.text import listed
@@ -188,6 +188,11 @@ def _stimuli(
     elif len({label.lower() for label in labels}) < len(labels):
         notes.append(
             f"Labels in {path.name} that differ only in case stay apart: {listed(labels)}."
+        )
+    if not conditions and (doubtful := [x for x in events.name.unique() if suggests_artifact(x)]):
+        notes.append(
+            f"{listed(doubtful)} in {path.name}: taken as stimuli, and not left out as artifacts. "
+            "To mark artifacts, start their labels with BAD_."
         )
     if shared := int(events.onset.duplicated().sum()):
         notes.append(

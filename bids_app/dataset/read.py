@@ -85,6 +85,7 @@ def _read(source: Source, settings: DatasetSettings) -> Recording:
         lowpass_hz=lowpass_hz,
         digitisation=digitise(points, notes) if points else None,
         notes=tuple(notes),
+        reference=acquisition.reference(sidecar, renamed),
     )
 
 

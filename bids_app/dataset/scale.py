@@ -96,12 +96,15 @@ def _check_amplitude(
     signal: SignalFile, typical_uv: float, factor: float, notes: list[str]
 ) -> float:
     path = signal.files[0]
-    if POSSIBLE_UV[0] <= typical_uv <= POSSIBLE_UV[1]:
-        if not USUAL_UV[0] <= typical_uv <= USUAL_UV[1]:
-            notes.append(
-                f"The EEG of {path.name} is typically {typical_uv:.2g} µV RMS, an unusual scale. "
-                "Check the unit and gain of the export."
-            )
+    if USUAL_UV[0] <= typical_uv <= USUAL_UV[1]:
+        return 1.0
+    # A quiet preterm trace that is 1000 times too large can still be possible.
+    mended = USUAL_UV[0] <= typical_uv * factor <= USUAL_UV[1]
+    if POSSIBLE_UV[0] <= typical_uv <= POSSIBLE_UV[1] and not mended:
+        notes.append(
+            f"The EEG of {path.name} is typically {typical_uv:.2g} µV RMS, an unusual scale. "
+            "Check the unit and gain of the export; dataset.scale_factor can mend them."
+        )
         return 1.0
     problem = f"the EEG is typically {typical_uv:.2g} µV RMS, an implausible scale"
     if factor == 1 or POSSIBLE_UV[0] <= typical_uv * factor <= POSSIBLE_UV[1]:

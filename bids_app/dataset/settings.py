@@ -32,8 +32,9 @@ class DatasetSettings(Parameters):
     """Pairs of a label in the signal file and the electrode that it stands for, such as
     [["Ch1", "C3"], ["Ch2", "C4"]]."""
     scale_factor: NonNegative = 0
-    """Multiplies those recordings whose amplitude is impossible for EEG: 1e6 mends volts declared
-    as microvolts, and 1 accepts them as they are. 0 refuses them."""
+    """Multiplies those recordings whose amplitude is impossible for EEG, or unusual until
+    multiplied: 1e6 mends volts declared as microvolts, and 1 accepts them as they are. 0 refuses
+    the impossible ones."""
 
     @field_validator("postmenstrual_age_weeks")
     @classmethod

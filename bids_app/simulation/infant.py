@@ -11,6 +11,7 @@ from bids_app.recording import Array, Channel, Infant, Recording, spans
 from bids_app.simulation import auditory
 from bids_app.simulation.background import Background, sleep_spans
 from bids_app.simulation.brushes import plant_spontaneous
+from bids_app.simulation.caps import REFERENCE
 from bids_app.simulation.coupling import plant_couplings
 from bids_app.simulation.head import SIDES, Source
 from bids_app.simulation.noise import Noise
@@ -118,6 +119,7 @@ def simulate(spec: InfantSpec) -> SimulatedInfant:
         sleep_spans=sleep if marked else spans(),
         mains_hz=spec.noise.mains_hz,
         highpass_hz=HIGHPASS_HZ[spec.paradigm],
+        reference="bipolar" if any("-" in name for name in spec.names) else REFERENCE,
     )
     events = scene.events()
     evoked = events.stimulus[events.trial_type == "delta_brush"].dropna()

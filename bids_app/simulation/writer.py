@@ -10,7 +10,6 @@ import pandas as pd
 
 from bids_app import __version__
 from bids_app.errors import CannotCreateError, UsageError
-from bids_app.simulation.caps import REFERENCE
 from bids_app.simulation.formats import EDF_STEPS, EXTENSIONS, write_signal
 from bids_app.simulation.infant import SimulatedInfant, simulate
 from bids_app.simulation.spec import InfantSpec
@@ -51,7 +50,7 @@ def _sidecar(infant: SimulatedInfant) -> dict[str, Any]:
         "SamplingFrequency": recording.sfreq,
         "RecordingDuration": recording.duration_s,
         "RecordingType": "continuous",
-        "EEGReference": "bipolar" if recording.bipolar else REFERENCE,
+        "EEGReference": recording.reference,
         "EEGPlacementScheme": "10-10",
         "EEGChannelCount": len(recording.picks("eeg")),
         "ECGChannelCount": len(recording.picks("ecg")),

@@ -178,3 +178,25 @@ def test_filters_come_from_any_source(dataset, prefiltering, cutoffs, sidecar, e
     dataset.write("_channels.tsv", f"name|low_cutoff|high_cutoff;C3|{cutoffs}")
     recording = dataset.write("_eeg.json", sidecar).read()
     assert (recording.highpass_hz, recording.lowpass_hz) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "reference"),
+    [
+        ("CZ", "Cz"),
+        ("Single electrode placed on FCz", "FCz"),
+        ("E129/Cz", "Cz"),
+        ("vertex", "Cz"),
+        ("Ch9", "Pz"),
+        ("average", "average"),
+        ("between Cz and CPz", "between Cz and CPz"),
+        ("Cz, then the average", None),
+        ("unknown, ground at Fz", None),
+        ("common", None),
+        ("n/a", None),
+        (None, None),
+    ],
+)
+def test_the_reference_is_read_from_free_text_or_left_open(dataset, text, reference):
+    dataset.write("_eeg.json", {"EEGReference": text})
+    assert dataset.read(rename_channels=[("Ch9", "Pz")]).reference == reference

@@ -179,3 +179,9 @@ def test_too_many_events_are_refused(events, monkeypatch):
     monkeypatch.setattr(limits, "MAX_EVENTS", 2)
     with pytest.raises(DataError, match="3 events exceed the limit of 2"):
         events("onset|trial_type;1|a;2|a;3|a")
+
+
+def test_a_label_that_may_mean_an_artifact_is_pointed_out(events):
+    text = "onset|duration|trial_type;2|0|click;5|3|Body movement"
+    assert any("Body movement" in note and "BAD_" in note for note in events(text).notes)
+    assert not any("BAD_" in note for note in events(text, conditions=("click",)).notes)

@@ -232,6 +232,13 @@ def test_an_impossible_scale_is_refused_until_the_user_gives_the_factor(dataset,
     assert_allclose(whole(dataset.read(scale_factor=1 / error)) * 1e6, data, atol=1e-4)
 
 
+def test_the_factor_also_mends_a_quiet_trace_whose_wrong_scale_is_possible(dataset):
+    data = dataset.noise(4, 1280) / 5
+    dataset.brainvision(data=data * 1e3)
+    assert "unusual scale" in dataset.notes()
+    assert_allclose(whole(dataset.read(scale_factor=1e-3)) * 1e6, data, atol=1e-4)
+
+
 def test_a_sound_scale_is_neither_flagged_nor_multiplied(dataset):
     data = dataset.brainvision(data=dataset.noise(4, 1280) + np.linspace(0, 5e4, 1280))
     assert "scale" not in dataset.notes()
