@@ -105,23 +105,38 @@ def _best_correlation(covariances: Array) -> Array:
     return correlations.max(axis=2).T
 
 
+def _is_vertex(name: str, names: Sequence[str]) -> bool:
+    last_of_net = name in ("E33", "E65", "E129", "E257") and not any(
+        re.fullmatch(r"E\d+", other) and int(other[1:]) > int(name[1:]) for other in names
+    )
+    return last_of_net or bool(_VERTEX.fullmatch(name))
+
+
 def find_reference(
-    names: Sequence[str], places: Array, reasons: Sequence[str | None], deviation: Array
+    names: Sequence[str],
+    places: Array,
+    reasons: Sequence[str | None],
+    deviation: Array,
+    stated: str | None,
 ) -> int | None:
     """Return the flat channel that is the recording reference, whose zeros are a true signal.
 
-    The vertex is believed unless its neighbours are loud, and another customary midline site only
-    if they are quiet.
+    The dataset's word decides, unless the electrode that it names has a signal: then the file was
+    re-referenced. Without it, the vertex is believed unless its neighbours are loud, and another
+    customary midline site only if they are quiet.
     """
     good = np.array([reason is None for reason in reasons])
     flat = [index for index, reason in enumerate(reasons) if reason == "flat"]
+    if not good.any():
+        return None
+    if stated and not (stated in names and good[names.index(stated)]):
+        own = [index for index in flat if names[index] == stated]
+        if stated not in names and _is_vertex(stated, names):
+            own = [index for index in flat if _is_vertex(names[index], names)]
+        return own[0] if own else None
     for index in sorted(flat, key=lambda index: bool(_MIDLINE.fullmatch(names[index]))):
-        name = names[index]
-        last_of_net = name in ("E33", "E65", "E129", "E257") and not any(
-            re.fullmatch(r"E\d+", other) and int(other[1:]) > int(name[1:]) for other in names
-        )
-        vertex = last_of_net or bool(_VERTEX.fullmatch(name))
-        if not good.any() or not (vertex or _MIDLINE.fullmatch(name)):
+        vertex = _is_vertex(names[index], names)
+        if not (vertex or _MIDLINE.fullmatch(names[index])):
             continue
         closeness = np.where(good, places @ places[index], np.nan)
         if np.isfinite(closeness).sum() < 2 * MIN_CHANNELS_TO_COMPARE:

@@ -16,6 +16,7 @@ from bids_app.cleaning.spans import runs_of
 from bids_app.recording import Cap, CleanRecording, Recording
 
 _DC_OFFSET_V = 2e-3
+_NO_OFFSET_V = 100e-6
 
 
 def clean(
@@ -68,13 +69,19 @@ def clean(
     )
     spectra = np.array([before, line_noise.spectra(loaded.eeg, starts)])
     outputs = summary.outputs(cleaned, found.reference, fitted, method, spectra, examples)
-    notes = _undeclared_dc(recording, loaded, settings)
+    notes = _doubts_about_dc(recording, loaded, settings)
     notes += [*mains_notes, *found.notes, *summary.warnings(cleaned), *fitted.notes]
     return cleaned, outputs, notes
 
 
-def _undeclared_dc(recording: Recording, loaded: Loaded, settings: CleaningSettings) -> list[str]:
+def _doubts_about_dc(recording: Recording, loaded: Loaded, settings: CleaningSettings) -> list[str]:
     offset = np.median(np.abs(np.nan_to_num(loaded.offsets[: len(loaded.eeg)])))
+    if settings.highpass == "dc" and recording.highpass_hz == 0 and offset < _NO_OFFSET_V:
+        return [
+            f"The recording is declared as DC, so a {settings.highpass_hz:g} Hz high-pass was "
+            "added, but it has none of a DC amplifier's offsets. Converters write 0 Hz for an "
+            "unknown filter: if it had one, give it as low_cutoff in channels.tsv."
+        ]
     if settings.highpass != "dc" or recording.highpass_hz is not None or offset < _DC_OFFSET_V:
         return []
     return [

@@ -41,7 +41,9 @@ def screen(
     eeg = [recording.channels[index] for index in recording.picks("eeg")]
     stated = {c.name: c.bad_reason for c in eeg if c.bad_reason}
     chosen = stated | corrections.channel_choices(recording)
-    reasons, reference, notes = _judge_channels(names, loaded, features, places, chosen, settings)
+    reasons, reference, notes = _judge_channels(
+        recording, loaded, features, places, chosen, settings
+    )
     good = np.array([reason is None for reason in reasons])
     if not good.any():
         faults = ", ".join(sorted(set(map(str, reasons))))
@@ -81,7 +83,7 @@ def screen(
 
 
 def _judge_channels(
-    names: tuple[str, ...],
+    recording: Recording,
     loaded: Loaded,
     features: Features,
     places: Array,
@@ -89,15 +91,16 @@ def _judge_channels(
     settings: CleaningSettings,
 ) -> tuple[list[str | None], str | None, list[str]]:
     """Return each channel's fault, the flat reference if there is one, and notes."""
-    reference, notes = None, []
+    names, reference, notes = recording.eeg_names, None, []
     reasons: list[str | None] = [chosen.get(name) for name in names]
     if settings.channels.detect:
         suspects = np.array([reason is None for reason in reasons])
         found, deviation = channels.find_bad(loaded, features, suspects, settings.channels)
         reasons = [marked or own for marked, own in zip(reasons, found, strict=True)]
-        index = channels.find_reference(names, places, reasons, deviation)
+        index = channels.find_reference(names, places, reasons, deviation, recording.reference)
         if index is not None and not chosen.get(names[index]):
             reasons[index], reference = None, names[index]
+        if reference and reference != recording.reference:
             notes.append(
                 f"{reference} is flat and was taken for the recording reference, so it counts as a "
                 "good channel. If it is a dead electrode, mark it bad in the corrections."

@@ -88,7 +88,7 @@ def fit(
     if result.temporal_change > guard.limit:
         result.notes.append(
             "The SSP or the components that were asked for change focal temporal activity by up "
-            f"to {result.temporal_change:.0%}. Distrust amplitudes there."
+            f"to {result.temporal_change:.0%}. Distrust amplitudes there, in every analysis."
         )
     return result
 

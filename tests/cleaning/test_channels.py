@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,7 +62,7 @@ def test_a_flat_reference_is_a_good_channel_that_stays_zero(bench):
     row = recording.eeg_names.index("Cz")
     data[:19] -= data[row].copy()
     data[recording.eeg_names.index("Fz")] = 0
-    cleaned, _, notes = bench.clean(recording)
+    cleaned, _, notes = bench.clean(replace(recording, reference=None))
     assert (cleaned.bad, len(cleaned.artifacts)) == ({"Fz": "flat"}, 0)
     assert np.abs(cleaned.data[row]).max() < 1e-12
     assert any("Cz is flat and was taken for the recording reference" in note for note in notes)
@@ -74,6 +76,32 @@ def test_only_the_last_sensor_of_an_egi_net_is_its_reference(bench, rng, count, 
     data = rng.normal(0, 3e-6, (count, 256 * 12))
     data[names.index(flat)] = 0
     assert bench.clean(bench.recording(data, names=names))[0].bad == bad
+
+
+@pytest.mark.parametrize(
+    ("flat", "stated", "is_bad"),
+    [
+        ("Cz", "AFz", True),
+        ("Cz", "linked mastoids", True),
+        ("Cz", "Cz", False),
+        ("Cz", "E129", False),
+        ("Cz", None, False),
+        ("Cz", "C3", False),  # C3 has a signal, so the file was re-referenced
+        ("O1", "O1", False),
+        ("O1", "Cz", True),
+    ],
+)
+def test_the_stated_reference_tells_a_dead_electrode_from_itself(bench, rng, flat, stated, is_bad):
+    names = ("C3", "C4", "Cz", "O1")
+    data = rng.normal(0, 3e-6, (4, 256 * 12))
+    data[names.index(flat)] = 0
+    cleaned = bench.only(bench.recording(data, names=names, reference=stated), channels={})
+    assert cleaned.bad == ({flat: "flat"} if is_bad else {})
+
+
+def test_a_dead_cz_of_a_simulated_infant_is_bad(bench):
+    recording = bench.simulated(channels=9, noise={"bad_channels": {"Cz": "flat"}})[0]
+    assert bench.only(recording, channels={}).bad == {"Cz": "flat"}
 
 
 def test_the_datasets_mark_holds_and_too_few_neighbours_are_reported(bench, rng):

@@ -97,3 +97,9 @@ def test_interpolation_equals_that_of_mne_on_the_same_sphere(bench):
     raw.info["bads"] = ["T7", "Pz"]
     expected = raw.interpolate_bads(origin=(0, 0, 0), verbose="error").get_data()
     np.testing.assert_allclose(cleaned.interpolation @ cleaned.data, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("offset", "doubted"), [(0, True), (5e-3, False)])
+def test_a_recording_declared_as_dc_without_offsets_is_questioned(bench, rng, offset, doubted):
+    recording = bench.recording(rng.normal(offset, 3e-6, (2, 2560)), highpass_hz=0.0)
+    assert any("declared as DC" in note for note in bench.clean(recording)[2]) == doubted
