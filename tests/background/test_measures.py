@@ -219,3 +219,9 @@ def test_the_same_definitions_agree_with_neural_py_on_the_real_recording(real_da
     table = beside_neural(clinical_session(real_data))
     assert len(table) == 8 * 12 + 3 * 4
     assert table.ours.to_numpy() == pytest.approx(table.same.to_numpy(), rel=0.05)
+
+
+def test_the_flat_reference_is_no_channel_of_the_recorded_montage(session_of):
+    found = values(session_of({"C3": sine(10.25), "Cz": 0 * TIMES}), montage="recorded")
+    assert found.reeg_median == pytest.approx(100, rel=0.02)
+    assert found.power_alpha == pytest.approx(50**2 / 2, rel=0.02)

@@ -10,6 +10,8 @@ from bids_app.analyses.targets import hemisphere, homologous_pairs
 from bids_app.errors import Skipped
 from bids_app.recording import MIN_CHANNELS_FOR_AVERAGE, Array
 
+_FLAT_V = 0.5e-6
+
 
 @dataclass(frozen=True)
 class Montage:
@@ -45,6 +47,13 @@ def _derived(session: Session, derivations: tuple[str, ...]) -> Montage:
     return _montage(session, "bipolar", possible, [m[first] - m[second] for m in recorded], [])
 
 
+def _without_flat(matrix: Array, data: Array) -> Array:
+    """Leave out the reference, stored as a channel: it would pass for one long interval."""
+    levels = matrix @ np.array([row.std() for row in data])
+    flat = (levels < _FLAT_V) & np.any(levels >= _FLAT_V)
+    return np.where(flat[:, None], np.nan, matrix)
+
+
 def choose_montage(session: Session, settings: BackgroundSettings) -> Montage:
     """Return the montage of the settings, or the nearest that the good channels allow."""
     bipolar = any(run.source.bipolar for run in session.runs)
@@ -59,6 +68,8 @@ def choose_montage(session: Session, settings: BackgroundSettings) -> Montage:
         session.montage(run, "average" if average else "recorded")
         for run in range(len(session.runs))
     ]
+    if kind == "recorded":
+        matrices = [_without_flat(m, r.data) for m, r in zip(matrices, session.runs, strict=True)]
     notes = []
     if kind != settings.montage and not bipolar:
         notes.append(
