@@ -76,7 +76,13 @@ def place_cap(
             f"E1, E2, ... were taken for a {net}-channel HydroCel net. If it was another, set "
             "head.egi_net or give the positions in electrodes.tsv."
         )
-    if unplaced := [name for name in names if name not in bearings]:
+    missing = [name for name in names if name not in bearings]
+    if pairs := [name for name in missing if set(name.split("-")) <= bearings.keys()]:
+        notes.append(
+            f"Bipolar channels ({', '.join(pairs)}) have no one place on the scalp, so maps, "
+            "interpolation and sources leave them out. Those need an export with one reference."
+        )
+    if unplaced := [name for name in missing if name not in pairs]:
         remedy = "Set head.egi_net, or give" if highest_egi_number(unplaced) else "Give"
         notes.append(
             f"No place on the scalp is known for {', '.join(unplaced)}, so maps, interpolation and "

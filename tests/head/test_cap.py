@@ -87,7 +87,9 @@ def test_a_few_numbered_channels_are_no_egi_net_until_the_settings_say_so():
 def test_unknown_and_bipolar_channels_are_left_out_with_a_note():
     cap = place(["T7", "X1", "Fp1-T7", "Cz"])
     assert cap.names == ("T7", "Cz")
-    assert "X1, Fp1-T7" in cap.notes[0]
+    assert "Bipolar channels (Fp1-T7)" in cap.notes[0]
+    assert "electrodes.tsv" not in cap.notes[0]
+    assert "known for X1, so" in cap.notes[1]
     assert place([]).positions.shape == (0, 3)
 
 
