@@ -112,12 +112,19 @@ def test_no_event_gives_empty_results_and_figures(simulated, quick):
 
 
 def test_runs_keep_their_own_times_and_artifacts_cost_time_not_density(simulated, quick):
-    first, second = simulated(run=1), simulated(run=2)
+    first, second = (simulated(run=run, head={"cap_roll_deg": 0}) for run in (1, 2))
     marked = replace(first.recording, bad_spans=spans([(100, 60, "movement")]))
     results = memory.measure(memory.clean_session([marked, second.recording]), "ttasw", quick)
     assert min(recall_and_precision(second, results, run=1)) >= 0.85
     assert not results.outputs["ttasw_events"][0].trough_time.between(94, 166).any()
     assert rows(results, "ttasw_summary").minutes["left"] == pytest.approx(14.4, abs=0.05)
+
+
+def test_a_weaker_run_is_warned_of(simulated, quick):
+    strong = simulated(duration_s=120, ttasw={"slow_waves_per_min": 2}).recording
+    weak = replace(strong, read=lambda start, stop: strong.read(start, stop) / 2)
+    results = memory.measure(memory.clean_session([strong, weak]), "ttasw", quick)
+    assert any("times larger in one run" in note for note in results.notes)
 
 
 def marks_of(infant):

@@ -127,9 +127,10 @@ def _doubts(ttasw: Results, sides: Sequence[str]) -> Iterator[str]:
     table = ttasw.outputs["ttasw_cooccurrence"].set_index("hemisphere").loc[list(sides)]
     if table.outside_age_range.any():
         yield "This infant is outside the ages of TTA-SW, so the events may be other bursts."
-    for side in table.index[table.at_chance.astype(bool)]:
+    coupling = ttasw.outputs["ttasw_coupling"].query("event_type == 'tta_sw' and at_chance")
+    for side in table.index[table.at_chance.astype(bool) | table.index.isin(coupling.hemisphere)]:
         yield (
-            f"On the {side}, slow waves and theta meet no more often than by chance, so the "
+            f"On the {side}, slow waves and theta do not beat the shifted null, so the "
             "events that these results are centred on may not be TTA-SW."
         )
 

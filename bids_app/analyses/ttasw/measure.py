@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from bids_app.recording import Array, Recording
 
 _TYPICAL_WAVE_HZ = 0.65
 _SURE_POLARITY = 0.2
+_UNLIKE_RUNS = 1.5
 
 
 def check(recordings: Sequence[Recording], settings: TtaswSettings) -> None:
@@ -159,6 +161,24 @@ def _add_scalp(
             results.notes.append(f"No dipole was fitted to the mean event. {reason}")
 
 
+def _unlike_runs(track: Track, settings: TtaswSettings) -> Iterator[str]:
+    line = track.timeline
+    parts = [
+        part
+        for part in (slice(*ends) for ends in pairwise(line.offsets))
+        if line.searched[part].any()
+    ]
+    if len(parts) > 1:
+        slow = np.abs(track.band_pass(settings.slow_band_hz))
+        sizes = [np.percentile(slow[part][line.searched[part]], 98) for part in parts]
+        if max(sizes) > _UNLIKE_RUNS * min(sizes) > 0:
+            yield (
+                f"The {track.side} slow waves are {max(sizes) / min(sizes):.1f} times larger in "
+                "one run than in another. The thresholds are shared, so events of the weaker run "
+                "are missed. If the cap moved between them, analyse the runs apart."
+            )
+
+
 def _outside_age_range(session: Session, settings: TtaswSettings) -> bool:
     age, (first, last) = session.infant.age_weeks, settings.age_range_weeks
     return age is not None and not first <= int(age) <= last
@@ -215,13 +235,14 @@ def measure(
     table = pd.concat([tables.event_table(track, found[track.side]) for track in tracks])
     table = table.sort_values(["run", "onset"], kind="stable", ignore_index=True)
     chance = pd.DataFrame(chances).assign(outside_age_range=_outside_age_range(session, settings))
+    strength = pd.DataFrame(couplings)
     outputs = {
         "ttasw_events": [
             table[table.run == run].drop(columns="run").reset_index(drop=True)
             for run in range(len(session.runs))
         ],
         "ttasw_summary": tables.summary_table(table, tracks),
-        "ttasw_coupling": pd.DataFrame(couplings),
+        "ttasw_coupling": strength.assign(at_chance=strength.null_p > settings.alpha),
         "ttasw_cooccurrence": chance.assign(at_chance=chance.p > settings.alpha),
         **_map_outputs(session, tracks, found, settings, rng),
     }
@@ -231,7 +252,8 @@ def measure(
         outputs,
         list(tables.findings(outputs)),
         [
-            *tables.null_warnings(outputs, settings),
+            *tables.null_warnings(outputs),
+            *(note for track in tracks for note in _unlike_runs(track, settings)),
             *_cautions(session, settings),
             *notes,
             *mark_notes,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bids_app.analyses.contract import Headline
 from bids_app.analyses.ttasw.detection import Events
-from bids_app.analyses.ttasw.settings import EVENT_TYPES, WAVE_TYPES, TtaswSettings
+from bids_app.analyses.ttasw.settings import EVENT_TYPES, WAVE_TYPES
 from bids_app.analyses.ttasw.tracks import Track
 
 _PLACES = {
@@ -84,7 +84,7 @@ def headlines(outputs: Mapping[str, Any]) -> Iterator[Headline]:
         label = f"TTA-SW density, {row.hemisphere}"
         yield Headline(f"density_{row.hemisphere}", row.density, "1/min", label)
     for row in _tta_sw(outputs["ttasw_coupling"]):
-        if np.isfinite(row.strength):
+        if np.isfinite(row.strength) and not row.at_chance:
             phase, label = (
                 (row.preferred_phase + 270) % 360 - 270,
                 f"TTA-SW phase, {row.hemisphere}",
@@ -102,14 +102,16 @@ def findings(outputs: Mapping[str, Any]) -> Iterator[str]:
         if np.isfinite(null.p):
             verdict = "no more than" if null.at_chance else "against"
             text += f", {verdict} the {null.chance_events:.1f} of chance (p = {null.p:.2g})"
-        if np.isfinite(coupling.strength) and not null.at_chance:
+        if coupling.at_chance:
+            text += "; their phases show no coupling"
+        elif np.isfinite(coupling.strength) and not null.at_chance:
             text += f"; theta peaks at {coupling.preferred_phase:.0f}° of the slow wave"
         if null.outside_age_range:
             text += ", at an age at which TTA-SW is not expected"
         yield text + "."
 
 
-def null_warnings(outputs: Mapping[str, Any], settings: TtaswSettings) -> Iterator[str]:
+def null_warnings(outputs: Mapping[str, Any]) -> Iterator[str]:
     """Say where the shifted null is not beaten."""
     chance = outputs["ttasw_cooccurrence"].set_index("hemisphere")
     for row in _tta_sw(outputs["ttasw_coupling"]):
@@ -119,7 +121,7 @@ def null_warnings(outputs: Mapping[str, Any], settings: TtaswSettings) -> Iterat
                 f"(p = {chance.p[row.hemisphere]:.2g}). Percentile thresholds find events in any "
                 "signal: do not report these as TTA-SW."
             )
-        elif row.null_p > settings.alpha:
+        elif row.at_chance:
             yield (
                 f"On the {row.hemisphere}, the phases of the TTA-SW agree no better than the "
                 f"selection rule alone makes them (p = {row.null_p:.2g}): the preferred phase is "
