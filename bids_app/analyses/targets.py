@@ -28,7 +28,7 @@ def _direction(name: str, cap: Cap) -> Array:
     """Return a unit vector: the template's, a bipolar pair's middle, the cap's, or NaN."""
     from bids_app.head import template_directions
 
-    template, ends = template_directions(), name.split("-")
+    template, ends = template_directions(0), name.split("-")  # E36 differs from net to net
     if all(end in template for end in ends):
         vector = np.sum([template[end] for end in ends], axis=0)
     else:

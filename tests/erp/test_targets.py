@@ -43,3 +43,10 @@ def test_sides_and_mirror_images_hold_for_bipolar_channels_too():
     sides = ["left", "right", None, "midline", "left", "right", None]
     assert [hemisphere(name, cap) for name in names] == sides
     assert homologous_pairs(names, cap) == [("Fp1-T7", "Fp2-T8")]
+
+
+def test_numbered_electrodes_have_the_places_of_their_own_net():
+    names = [f"E{number}" for number in range(1, 129)]  # E36 and E104 are C3 and C4 on this net
+    cap = cap_of(names)
+    assert find_targets(("C3", "C4"), names, cap).names == ("E36", "E104")
+    assert ("E36", "E104") in homologous_pairs(names, cap)
