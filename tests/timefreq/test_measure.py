@@ -113,6 +113,18 @@ def test_gamma_power_without_an_oscillation_is_not_counted(kind):
     assert outputs["timefreq_gamma"].oscillation_rate.mean() < 0.1
 
 
+def test_reversing_time_swaps_the_gamma_rate_and_its_chance_rate():
+    volts, stimuli = noise()[:, : 84 * 256 + 1], [(t, "click") for t in range(4, 81, 2)]
+    settings = {"ranges": ["high"], "gamma": {"peak_db": 2, "moment_db": 6}}
+    forward, backward = (
+        run(own, stimuli, settings, mains_hz=50).outputs["timefreq_gamma"]
+        for own in (volts, volts[:, ::-1])
+    )
+    assert forward.oscillation_rate.between(0.1, 0.9).all()
+    assert list(forward.oscillation_rate) == list(backward.chance_rate)
+    assert list(forward.chance_rate) == list(backward.oscillation_rate)
+
+
 def test_the_low_range_has_equal_counts_and_each_range_drops_its_own_trials():
     stimuli = [(t, "voice" if t < 30 else "click") for t in ONSETS]
     artifacts = spans([(39, 0.1, "pop"), (74, 0.1, "muscle")])
