@@ -23,7 +23,7 @@ MATCH_S = 0.4  # between a detected and a planted trough
 PHASES = (120, 150, 180, -150, -120, -90, -60, -30)
 NULL_INFANTS = 50
 _COARSE_MAPS = {"step_hz": 2, "permutations": 20}
-LIGHT = TtaswSettings(maps=_COARSE_MAPS, shifts=200)
+LIGHT = TtaswSettings(maps=_COARSE_MAPS, shifts=200, min_minutes=0.1)
 PAPERS = TtaswSettings(maps=_COARSE_MAPS, shifts=20, **TtaswSettings.presets["papers"])
 
 
@@ -278,17 +278,25 @@ def _limits(seed: int) -> str:
             null_p = results.outputs["ttasw_coupling"].query("event_type == 'tta_sw'").null_p
             warned += list(~(null_p <= LIGHT.alpha))
         error = pd.Series(errors).abs().mask(np.array(warned)).mean()
-        total = np.sum(counts, axis=0)
-        rows.append([name, total[1], *_accuracy(total), f"{sum(warned)} of 4", error])
+        total, shown = np.sum(counts, axis=0), "n/a" if np.isnan(error) else error
+        rows.append(
+            [
+                name,
+                f"{total[1]} of {total[1] + total[4]}",
+                *_accuracy(total),
+                f"{sum(warned)} of 4",
+                shown,
+            ]
+        )
     return (
         "### Noise, density and sparse caps\n\n"
         "Two infants per row, as above but for the change named. The percentiles keep a fixed "
-        "share of the signal, so they suit the paper's densities and miss events that are more "
-        "common.\n\n"
+        "share of the signal, so they suit the paper's densities and lose events that are much "
+        "more common or much rarer.\n\n"
         + markdown_table(
             [
                 "Condition",
-                "Planted TTA-SW",
+                "Planted TTA-SW clear of marked artifacts and ends",
                 "Recall",
                 "Precision",
                 "Hemispheres whose coupling does not beat the null",
