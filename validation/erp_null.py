@@ -10,10 +10,10 @@ from scipy import signal
 
 from bids_app import memory
 from bids_app.analyses.contract import Results
+from bids_app.analyses.effects import effects, find_terms
 from bids_app.analyses.erp import ANALYSIS
 from bids_app.analyses.erp.peaks import Peak, find_peak
 from bids_app.analyses.erp.settings import ErpGroupSettings, ErpSettings
-from bids_app.analyses.erp.tables import effects, find_terms
 from bids_app.analyses.session import Session
 from bids_app.head import HeadSettings, place_cap
 from bids_app.recording import Channel, CleanRecording, Infant, Recording, spans

@@ -82,6 +82,7 @@ def test_rates_that_tie_but_for_rounding_are_not_significant(members):
         )
     found = row(compare(tied), "above_chance", "click")
     assert found.effect == pytest.approx(0.1) and np.isnan(found.p)
+    assert np.isnan(row(compare(tied), "age", "click").p)
 
 
 def test_one_infant_without_an_age_gets_means_and_a_reason(members):
@@ -102,3 +103,40 @@ def test_brushes_that_ignore_the_stimuli_give_a_response_rate_equal_to_chance():
     (rates,) = memory.measure(session_of(run), "brushes").outputs["brush_rates"].itertuples()
     error = np.sqrt(0.25 * 0.75 * (1 / rates.n_trials + 1 / rates.n_shams))
     assert rates.chance_rate > 0.15 and abs(rates.excess_rate) < 2.6 * error
+
+
+def test_a_fall_over_sessions_is_found_when_all_infants_have_the_same_two_ages(members):
+    pairs = [(0, 2), (1, 3), (0, 4), (2, 3), (1, 4)]
+    sessions = [
+        (Infant(f"0{infant}", age), *members[index][1:])
+        for infant, pair in enumerate(pairs)
+        for age, index in zip((31.0, 36.0), pair, strict=True)
+    ]
+    young, old = np.divide(CLICKS, 10)[np.transpose(pairs)]
+    found = row(compare(sessions), "age", "click")
+    assert (found.n, found.effect) == (5, pytest.approx((old - young).mean() / 5))
+    assert found.p == pytest.approx(stats.ttest_rel(old, young).pvalue, rel=0.01)
+
+
+def test_covariates_are_scipys_tests_and_a_misspelt_one_is_named(members):
+    chosen, weights = [0, 1, 2, 2, 3, 4], [900, 1500, 1100, 1250, 2000, 1700]
+    infants = [
+        (Infant(f"0{i}", 33.0, covariates={"sex": "FM"[i // 3], "weight": str(weights[i])}), *own)
+        for i, (_, *own) in enumerate(members[index] for index in chosen)
+    ]
+    results = compare(infants, covariates=("sex", "weight", "wieght"))
+    table = results.outputs["brush_effects"].query("sleep_state == 'all' and condition == 'click'")
+    table, clicks = table.set_index(["measure", "term"]), np.divide(CLICKS, 10)[chosen]
+    sex, weight = (table.loc["response_rate", term] for term in ("sex", "weight"))
+    expected = stats.ttest_ind(clicks[3:], clicks[:3], equal_var=False)
+    assert (sex.statistic, sex.p) == pytest.approx((expected.statistic, expected.pvalue))
+    line = stats.linregress(weights, clicks)
+    assert (weight.effect, weight.p) == pytest.approx((line.slope, line.pvalue))
+    assert sex.comparison == "M minus F" and "Did you mean 'weight'" in " ".join(results.notes)
+
+
+def test_one_tailed_contrasts_are_scipys_and_come_with_a_warning(members):
+    results = compare(members, one_tailed=True)
+    expected = stats.ttest_rel(CLICKS, VOICES, alternative="greater")
+    assert row(results, "conditions", "click vs voice $1").p == pytest.approx(expected.pvalue)
+    assert any("one-tailed" in note for note in results.notes)

@@ -6,11 +6,12 @@ import pytest
 from scipy import stats
 
 from bids_app import memory
+from bids_app.analyses.effects import effects, find_terms
 from bids_app.analyses.erp import ANALYSIS
 from bids_app.analyses.erp.response_tests import identifiability
 from bids_app.analyses.erp.settings import ErpGroupSettings, ErpSettings
-from bids_app.analyses.erp.tables import effects, find_terms
 from bids_app.recording import Infant
+from bids_app.settings import load
 
 QUICK = {"permutations": 200, "embedding": False}
 SETTINGS = ErpSettings(reference="recorded", window_s=(-1, 2), group=QUICK)
@@ -202,3 +203,27 @@ def test_the_barest_cohorts_give_averages_notes_and_figures(member, names, windo
     assert results.outputs["erp_grand"]["n"].max() == infants and results.notes
     assert "Averages" in drawn(ANALYSIS.session_panels(members[0][2], members[0][1], settings))
     assert "Grand averages" in drawn(ANALYSIS.group_panels(results, cohort, settings))
+
+
+def test_the_papers_preset_gives_scipys_one_tailed_peak_tests_and_warns(members, group):
+    assert load(presets=["papers"]).erp.group.one_tailed
+    settings = SETTINGS.model_copy(update={"group": ErpGroupSettings(**QUICK, one_tailed=True)})
+    results = memory.compare(memory.cohort_of(members), "erp", settings)
+    keys = {"channel": "CP6", "peak": "N2"}
+    a, b = (
+        [row(m[2].outputs["erp_balanced_peaks"], condition=c, **keys).amplitude for m in members]
+        for c in "ab"
+    )
+    found = row(results.outputs["erp_peak_contrasts"], measure="amplitude", **keys)
+    assert found.p == pytest.approx(stats.ttest_rel(a, b, alternative="less").pvalue)
+    for term, ratio in (("age_group", 0.5), ("age_weeks", 1)):
+        one, two = (own.outputs["erp_peak_effects"] for own in (results, group))
+        np.testing.assert_allclose(one.p[one.term == term], ratio * two.p[two.term == term])
+    assert any("one-tailed" in note for note in results.notes)
+    assert "one-tailed" in ANALYSIS.methods(settings)
+
+
+def test_conditions_that_no_infant_shares_are_said_not_to_be_compared(member):
+    members = [member(index, "ab"[index % 2] * 2, noise=1) for index in range(2)]
+    notes = memory.compare(memory.cohort_of(members), "erp", SETTINGS).notes
+    assert any(note.startswith("No conditions are compared") for note in notes)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from bids_app.analyses.erp.responses import identifiable_p
 from bids_app.analyses.erp.settings import ErpSettings
 from bids_app.analyses.erp.trials import boxcar
 from bids_app.errors import Skipped
+from bids_app.recording import Infant
 
 
 @pytest.fixture(scope="module")
@@ -59,10 +62,27 @@ def test_speed_is_the_arc_over_the_lag(measure, make_run):
     assert row.speed == pytest.approx(row.distance * 4)
 
 
+def test_the_finding_tells_a_response_from_too_few_trials_to_know(measure, make_run):
+    found, unknown = measure(make_run("a" * 6 + "bb")).findings[0].split("kept), ")[1:]
+    assert "stands out from the noise: N1 is -16.0 µV at 250 ms on FC6, and N2 is -30.0" in found
+    assert unknown == "whether there is a response could not be tested."
+
+
+def test_a_head_of_unknown_size_gives_no_speed(measure, make_run):
+    results = measure(make_run("a" * 6, infant=Infant("sub-01")))
+    assert results.outputs["erp_speed"].empty and noted(results, "head_circumference")
+
+
+def test_the_evoked_file_states_the_high_pass_that_cleaning_added(measure, make_run):
+    results = measure(replace(make_run("a"), added_highpass_hz=0.16))
+    assert results.outputs["erp_averages"][0].info["highpass"] == 0.16
+
+
 def test_noise_has_peaks_but_no_speed_and_no_headline_latency(measure, make_run):
     results = measure(make_run("a" * 12, gain=0, noise=10))
     assert results.outputs["erp_peaks"].latency.notna().all()
-    assert results.outputs["erp_speed"].empty and "not identifiable" in results.findings[0]
+    assert results.outputs["erp_speed"].empty
+    assert results.findings[0].startswith("After a (12 of 12 trials kept), no response")
     assert not any("latency" in headline.name for headline in results.headlines)
 
 

@@ -1,6 +1,6 @@
-"""Delta brushes across infants. Every test is on family means."""
+"""Delta brushes across infants. In every test a family counts once."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -10,9 +10,11 @@ import pandas as pd
 from bids_app.analyses.brushes.clusters import electrode_clusters
 from bids_app.analyses.brushes.settings import BrushesSettings
 from bids_app.analyses.brushes.spontaneous import ALL_STATES, ON_TARGETS
+from bids_app.analyses.cautions import one_tailed, one_tailed_notes
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.contrasts import find_contrasts
+from bids_app.analyses.effects import Term, covariate_terms, effects
 from bids_app.stats.basic import (
     MIN_UNITS,
     Tail,
@@ -20,7 +22,6 @@ from bids_app.stats.basic import (
     family_means,
     fdr,
     one_sample,
-    slope,
 )
 
 RATES = ("response_rate", "excess_rate")
@@ -44,11 +45,16 @@ def compare(cohort: Cohort, settings: BrushesSettings, rng: np.random.Generator)
         results.notes.append(
             f"{few} rates of a session and condition rest on under {least} trials and are left out."
         )
-    tests = list(_density_tests(cohort.table("brush_density")))
+    density = cohort.table("brush_density")
+    if len(density):
+        density = density[(density.channel == ON_TARGETS) & (density.minutes >= MIN_MINUTES)]
+    tests = list(_density_tests(density))
     if len(rates):
         results.outputs["brush_groups"] = _by_age_group(rates, settings)
         tests = [*_rate_tests(rates, settings, results.notes), *tests]
     _add_tests(results, "brush_tests", "rates", tests)
+    if terms := covariate_terms(cohort.sessions, settings.group.covariates, results.notes):
+        _add_tests(results, "brush_effects", "covariates", _covariate_tests(rates, density, terms))
     if len(table := enough(cohort.table("brush_episodes"))):
         _episodes(table, enough(cohort.table("brush_timing")), results)
         histogram, by = enough(cohort.table("brush_histogram")), ["condition", "pattern", "time"]
@@ -69,32 +75,35 @@ def compare(cohort: Cohort, settings: BrushesSettings, rng: np.random.Generator)
     return results
 
 
-def _tested(
-    table: pd.DataFrame, by: list[str], value: str, test: Callable[[Any, Any], dict]
+def _mean_test(
+    table: pd.DataFrame, by: list[str], value: str, tail: Tail = "two-sided"
 ) -> pd.DataFrame:
-    """Apply a test of (ages, values), each families × cells, to every cell of ``by``."""
-    means = family_means(table.dropna(subset=value), by, [value, "age_weeks"])
+    """Test the family means of every cell of ``by`` against zero."""
+    means = family_means(table.dropna(subset=value), by, [value])
     if means.empty:
         return pd.DataFrame()
-    ages, values = (
-        means.pivot(index="family", columns=by, values=name) for name in ("age_weeks", value)
-    )
-    found = test(ages.to_numpy(float), values.to_numpy(float))
-    tests = pd.DataFrame(found, values.columns)
+    values = means.pivot(index="family", columns=by, values=value)
+    tests = pd.DataFrame(one_sample(values.to_numpy(float), tail), values.columns)
     # Shares often tie, and their rounding error must not pass for a tiny variance.
     tied = (values.max() - values.min() < 1e-7).to_numpy()
     tests.loc[tied, ["ci_low", "ci_high", "statistic", "p"]] = np.nan
     return tests.reset_index()
 
 
-def _mean_test(
-    table: pd.DataFrame, by: list[str], value: str, tail: Tail = "two-sided"
-) -> pd.DataFrame:
-    return _tested(table, by, value, lambda _, values: one_sample(values, tail))
+def _effects(table: pd.DataFrame, by: list[str], value: str, terms: Sequence[Term]) -> pd.DataFrame:
+    table = table.dropna(subset=value)
+    if table.empty:
+        return pd.DataFrame()
+    # No term depends on a shift, and this one turns ties into exact zeros.
+    shifted = (table[value] - table.groupby(by)[value].transform("median")).round(12)
+    return effects(table.assign(value=shifted), by, terms).query("n > 0")
 
 
 def _age_test(table: pd.DataFrame, by: list[str], value: str) -> pd.DataFrame:
-    return _tested(table.dropna(subset="age_weeks"), by, value, slope).assign(test="age")
+    aged = table.dropna(subset="age_weeks")
+    term = ("age_weeks", "slope", aged.groupby("session_id").age_weeks.first())
+    tests = _effects(aged, by, value, [term])
+    return tests.drop(columns=["term", "comparison"], errors="ignore").assign(test="age")
 
 
 def _paired_test(
@@ -114,12 +123,13 @@ def _rate_tests(
     above = _mean_test(rates, _CELL, "excess_rate", "greater")
     yield above.assign(test="above_chance", measure="excess_rate")
     contrasts, unused = find_contrasts(settings.group.contrasts, rates.condition)
-    notes += unused
+    notes += unused + one_tailed_notes(settings.group.one_tailed, "rates between conditions")
     states = sorted(set(rates.sleep_state) - {ALL_STATES}, reverse=True)
     for measure in RATES:
         for contrast in contrasts:
             pair = (contrast.first, contrast.second)
             table = _paired_test(rates, "condition", pair, ["sleep_state"], measure)
+            table = one_tailed(table, settings.group.one_tailed) if len(table) else table
             yield table.assign(test="conditions", measure=measure, condition=contrast.name)
         for pair in combinations(states, 2):
             table = _paired_test(rates, "sleep_state", pair, ["condition"], measure)
@@ -129,9 +139,25 @@ def _rate_tests(
 
 def _density_tests(density: pd.DataFrame) -> Iterator[pd.DataFrame]:
     if len(density):
-        own = density[(density.channel == ON_TARGETS) & (density.minutes >= MIN_MINUTES)]
-        table = _age_test(own, ["sleep_state"], "per_minute")
+        table = _age_test(density, ["sleep_state"], "per_minute")
         yield table.assign(measure="spontaneous_per_minute", condition=None)
+
+
+def _covariate_tests(
+    rates: pd.DataFrame, density: pd.DataFrame, terms: Sequence[Term]
+) -> list[pd.DataFrame]:
+    """Return each covariate's tests, as a family of its own."""
+    parts = [
+        _effects(rates, _CELL, measure, terms).assign(measure=measure)
+        for measure in (RATES if len(rates) else ())
+    ]
+    if len(density):
+        table = _effects(density, ["sleep_state"], "per_minute", terms)
+        parts.append(table.assign(measure="spontaneous_per_minute", condition=None))
+    if not (parts := [part for part in parts if len(part)]):
+        return []
+    table = pd.concat(parts, ignore_index=True)
+    return [table.assign(p_fdr=table.groupby("term").p.transform(fdr))]
 
 
 def _episodes(occurrence: pd.DataFrame, timing: pd.DataFrame, results: Results) -> None:

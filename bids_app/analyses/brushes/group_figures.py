@@ -45,6 +45,14 @@ def group_panels(results: Results, cohort: Cohort, settings: BrushesSettings) ->
         )
         shown = table[["test", "measure", "condition", "sleep_state", *_SHOWN]]
         yield Panel("Tests of the delta-brush rate", caption, shown)
+    if "brush_effects" in outputs:
+        table = outputs["brush_effects"].query("sleep_state == @ALL_STATES")
+        caption = (
+            "Each covariate alone, not adjusted for age: a slope per unit, or one level minus "
+            f"another. The file also has each sleep state apart. {_COUNTED}"
+        )
+        shown = table[["term", "comparison", "measure", "condition", *_SHOWN]]
+        yield Panel("Covariates and the delta-brush rate", caption, shown)
     if "brush_group_agreement" in outputs:
         caption = f"Means over the sessions that have marks. {_COUNTED}"
         yield Panel(

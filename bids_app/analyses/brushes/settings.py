@@ -95,6 +95,12 @@ class GroupSettings(Parameters):
     """Named pairs of conditions. By default every pair."""
     min_trials: Count = 5
     """Fewest trials, or spontaneous brushes, with which a session's value enters a test."""
+    covariates: tuple[str, ...] = ()
+    """Columns of participants.tsv to test against the rates, one at a time."""
+    one_tailed: bool = False
+    """Test the rates between conditions in the direction found, which halves p."""
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"one_tailed": True}}
 
 
 class BrushesSettings(Parameters):

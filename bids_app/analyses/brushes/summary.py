@@ -3,6 +3,7 @@
 from bids_app.analyses.brushes.settings import BrushesSettings
 from bids_app.analyses.brushes.spectrogram import MIN_CHANNELS_FOR_COMMON_LEVEL
 from bids_app.analyses.brushes.spontaneous import ALL_STATES, ANYWHERE, ON_TARGETS
+from bids_app.analyses.cautions import reference_notes
 from bids_app.analyses.contract import Headline, Results
 from bids_app.analyses.labels import headline_names
 from bids_app.analyses.session import Session
@@ -16,6 +17,7 @@ def cautions(session: Session, settings: BrushesSettings) -> list[str]:
     notes = session.overlap_notes((-settings.window_s, settings.window_s))
     if settings.detector == "marks":
         return notes + _mark_notes(session)
+    notes += reference_notes(session, settings.reference)
     notes += session.highpass_notes(max(settings.nested.slow_hz[0], _CLINICAL_HIGHPASS_HZ))
     if settings.detector == "nested":
         if min(run.good.sum() for run in session.runs) < MIN_CHANNELS_FOR_COMMON_LEVEL:

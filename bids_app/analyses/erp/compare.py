@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from bids_app.analyses.cautions import one_tailed_notes
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
+from bids_app.analyses.effects import find_terms
 from bids_app.analyses.erp.components import components
 from bids_app.analyses.erp.grand import cluster_tests, grand_averages
 from bids_app.analyses.erp.peak_tests import peak_tests, wave_speed
 from bids_app.analyses.erp.response_tests import hemispheres, identifiability, response_rates
 from bids_app.analyses.erp.settings import ErpSettings
-from bids_app.analyses.erp.tables import find_terms
 from bids_app.analyses.erp.waves import gather
 from bids_app.stats.basic import MIN_UNITS
 
@@ -32,6 +33,7 @@ def compare(cohort: Cohort, settings: ErpSettings, rng: np.random.Generator) -> 
     grand_averages(waves, settings, results)
     cluster_tests(waves, settings, rng, results)
     outputs.update(peak_tests(waves, terms, settings))
+    notes += one_tailed_notes(settings.group.one_tailed, "peaks between conditions and age groups")
     outputs["erp_identifiability"] = identifiability(waves.status, settings, notes)
     if len(speeds := cohort.table("erp_speed")):
         outputs["erp_wave_speed"] = wave_speed(speeds, settings)

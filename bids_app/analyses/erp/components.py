@@ -8,10 +8,11 @@ import pandas as pd
 from scipy import ndimage
 
 from bids_app.analyses.contract import Results
+from bids_app.analyses.effects import Term, effects
 from bids_app.analyses.erp.classifier import MIN_FAMILIES, classify, embed
 from bids_app.analyses.erp.pca import Components, fit_pca, standardise
 from bids_app.analyses.erp.settings import ErpSettings
-from bids_app.analyses.erp.tables import Term, by_family, corrected, effects
+from bids_app.analyses.erp.tables import by_family, corrected
 from bids_app.analyses.erp.trials import fir, within
 from bids_app.analyses.erp.waves import Waves
 from bids_app.recording import Array

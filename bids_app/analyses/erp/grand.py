@@ -107,6 +107,11 @@ def cluster_tests(
         waves.times[window_samples],
         neighbours(waves.cohort.cap.positions_of(waves.channels)),
     )
+    if len(waves.labels("mean")) > 1 and not waves.labels("balanced"):
+        results.notes.append(
+            "No conditions are compared: no session has usable trials of both conditions of a "
+            "contrast. With more than four conditions, name the pairs in erp.contrasts."
+        )
     maps = []
     for kind, key in (("balanced", "erp_clusters"), ("order", "erp_order_clusters")):
         table, tested = [], False

@@ -19,6 +19,7 @@ from bids_app.analyses.erp.trials import Trials, select, within
 from bids_app.analyses.session import Session, eeg_names, require_stimuli
 from bids_app.analyses.targets import find_targets
 from bids_app.errors import Skipped, did_you_mean
+from bids_app.head import HeadSettings, check_head
 from bids_app.recording import Array, Recording
 
 
@@ -72,7 +73,8 @@ def measure(
         n_trials=arrays["n_trials"],
     )
     identifiable = [name for name in rows if p[name] <= settings.response_p]
-    outputs["erp_speed"] = speed_table(outputs["erp_peaks"], identifiable, session.cap, settings)
+    timed = identifiable if _has_size(session, results.notes) else []
+    outputs["erp_speed"] = speed_table(outputs["erp_peaks"], timed, session.cap, settings)
     if "classical" in arrays:
         outputs["erp_classical_peaks"] = peak_table(
             list(arrays["classical"]), names, times, settings, condition=arrays["conditions"]
@@ -101,6 +103,19 @@ def measure(
         )
     summary.summarise(results, settings)
     return results
+
+
+def _has_size(session: Session, notes: list[str]) -> bool:
+    """Whether the cap's distances are this infant's, and not those of a head for drawing."""
+    try:
+        check_head(session.infant, HeadSettings())
+    except Skipped:
+        notes.append(
+            "The wave's speed is left out: it needs the size of a newborn's head. Give "
+            "head_circumference or postmenstrual_age in participants.tsv."
+        )
+        return False
+    return True
 
 
 def _trial_sets(
@@ -186,7 +201,8 @@ def _classical(
 
 def _evoked(trials: Trials, arrays: Mapping[str, Array], whole: Mapping[str, Average]) -> list[Any]:
     session, settings = trials.session, trials.settings
-    highpass = max(settings.highpass_hz, *(run.source.highpass_hz or 0.0 for run in session.runs))
+    applied = (max(run.source.highpass_hz or 0.0, run.added_highpass_hz) for run in session.runs)
+    highpass = max(settings.highpass_hz, *applied)
     lowpass = min(settings.lowpass_hz or np.inf, session.bandwidth_hz, session.sfreq / 2)
     channels = f" ({', '.join(trials.reference_channels)})" if trials.reference_channels else ""
     return to_evoked(

@@ -10,10 +10,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from bids_app.analyses.cautions import one_tailed
 from bids_app.analyses.cohort import IDENTITY
+from bids_app.analyses.effects import Term, effects
 from bids_app.analyses.erp.peaks import of_interest
 from bids_app.analyses.erp.settings import ErpSettings
-from bids_app.analyses.erp.tables import Term, against_zero, corrected, effects, paired
+from bids_app.analyses.erp.tables import against_zero, corrected, paired
 from bids_app.analyses.erp.waves import Waves
 from bids_app.stats.basic import age_groups, family_means, one_sample
 
@@ -58,7 +60,9 @@ def peak_tests(
         return
     by = ["condition", *KEYS]
     if terms:
-        yield "erp_peak_effects", corrected(effects(long, by, terms), ["term"])
+        tests = effects(long, by, terms)
+        tests = one_tailed(tests, (tests.term == "age_group") & settings.group.one_tailed)
+        yield "erp_peak_effects", corrected(tests, ["term"])
     classical = cohort.table("erp_classical_peaks")
     if len(classical):
         classical = _long(classical, waves)
@@ -71,6 +75,7 @@ def peak_tests(
         first = balanced.contrast.map({c: waves.sides(c)[0] for c in waves.labels("balanced")})
         is_first = balanced.condition == first
         tests = paired(balanced[is_first], balanced[~is_first], ["contrast", *KEYS])
+        tests = one_tailed(tests, settings.group.one_tailed)
         yield "erp_peak_contrasts", corrected(tests, ["contrast"])
 
 

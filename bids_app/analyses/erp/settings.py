@@ -46,6 +46,10 @@ class ErpGroupSettings(Parameters):
     """Family-grouped folds in a large cohort."""
     embedding: bool = True
     """Draw the t-SNE picture."""
+    one_tailed: bool = False
+    """Test peaks between conditions and age groups in the direction found, which halves p."""
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"one_tailed": True}}
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -11,6 +11,7 @@ from bids_app.analyses.labels import headline_names
 
 SLOWEST_HZ = 0.2  # a hardware high-pass above the papers' 0.16 Hz shrinks N2
 DENSE_CAP = 16
+MOST_TOLD = 3  # conditions in the finding
 
 
 def cautions(trials: Trials) -> list[str]:
@@ -62,9 +63,7 @@ def summarise(results: Results, settings: ErpSettings) -> None:
     slugs = headline_names(conditions.condition.tolist())
     for row, slug in zip(conditions.itertuples(), slugs, strict=True):
         identifiable = row.p_fwe <= settings.response_p
-        verdict = "not tested" if np.isnan(row.p_fwe) else "not identifiable"
-        text = f"{row.condition}, {row.n_trials} of {row.n_stimuli} trials: "
-        text += "identifiable" if identifiable else verdict
+        largest = []
         for name in ("N1", "N2"):
             own = [peak for peak in peaks if (peak.condition, peak.peak) == (row.condition, name)]
             key, label = name.lower(), f"{name} after {row.condition}"
@@ -78,8 +77,19 @@ def summarise(results: Results, settings: ErpSettings) -> None:
                 results.headlines.append(
                     Headline(f"{key}_latency_{slug}", best.latency, "s", f"{label}, latency")
                 )
-                text += f", {name} {best.amplitude:.1f} µV at {best.latency * 1000:.0f} ms"
-                text += f" on {best.channel}"
-        parts.append(text)
-    more = f"; {len(parts) - 4} more conditions are in the tables" if len(parts) > 4 else ""
-    results.findings.append(f"N1 and N2 on the targets after {'; '.join(parts[:4])}{more}.")
+                largest.append(
+                    f"{name} is {best.amplitude:.1f} µV at {best.latency * 1000:.0f} ms on "
+                    f"{best.channel}"
+                )
+        if np.isnan(row.p_fwe):
+            verdict = "whether there is a response could not be tested"
+        elif not identifiable:
+            verdict = "no response on the target electrodes stands out from the noise"
+        else:
+            verdict = "a response stands out from the noise" + ": " * bool(largest)
+        parts.append(
+            f"After {row.condition} ({row.n_trials} of {row.n_stimuli} trials kept), "
+            f"{verdict}{', and '.join(largest)}."
+        )
+    more = f" The tables hold all {len(parts)} conditions." * (len(parts) > MOST_TOLD)
+    results.findings.append(" ".join(parts[:MOST_TOLD]) + more)

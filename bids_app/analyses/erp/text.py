@@ -1,5 +1,6 @@
 """The methods paragraph."""
 
+from bids_app.analyses.cautions import ONE_TAILED
 from bids_app.analyses.erp.peaks import fitting_peaks
 from bids_app.analyses.erp.responses import response_windows
 from bids_app.analyses.erp.settings import ErpSettings
@@ -23,7 +24,7 @@ def methods(settings: ErpSettings) -> str:
         "average": "referenced to the average of the channels that were clean in every run",
         "recorded": "left in the recorded reference",
     }.get(str(settings.reference), f"referenced to the mean of {', '.join(settings.reference)}")
-    steps = [reference]
+    steps, tails = [reference], ONE_TAILED if group.one_tailed else "two-sided"
     if settings.boxcar:
         steps.append("smoothed over one mains period")
     for name, cutoff in (("high", settings.highpass_hz), ("low", settings.lowpass_hz)):
@@ -61,8 +62,9 @@ def methods(settings: ErpSettings) -> str:
         f"by cluster permutation over {_span(settings.cut(group.cluster_window_s))} (forming p < "
         f"{group.cluster_forming_p:g}, up to {group.permutations} permutations). Peaks were "
         "compared by paired t-tests, and age groups by Welch's test, or by a mixed model with "
-        "cluster-robust errors where a family spanned several ages. Temporal principal components "
-        f"were taken from the averages low-passed at {group.component_lowpass_hz:g} Hz. The first "
+        f"cluster-robust errors where a family spanned several ages ({tails}). Temporal principal "
+        "components were taken from the averages low-passed at "
+        f"{group.component_lowpass_hz:g} Hz. The first "
         f"{group.tested_components} were compared by Wilcoxon's test and given to a linear support "
         "vector machine, cross-validated over families with the components refitted in each fold "
         "and tested by permutation."

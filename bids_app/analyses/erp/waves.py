@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bids_app.analyses.cautions import cap_notes
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.erp.settings import ErpSettings
 from bids_app.analyses.targets import find_targets
@@ -79,12 +80,8 @@ def gather(cohort: Cohort, settings: ErpSettings, notes: list[str]) -> Waves:
         )
     kept = [key for key in found if kinds[key] == usual]
     arrays = [found[key] for key in kept]
-    if usual[0] == "average" and len({frozenset(own["channels"]) for own in arrays}) > 1:
-        notes.append(
-            "The caps differ between sessions, and so does their average reference. Each channel "
-            "is tested on the infants who have it; a cap that changes with age mimics an age "
-            "effect."
-        )
+    if usual[0] == "average":
+        notes += cap_notes(own["channels"] for own in arrays)
     channels = tuple(dict.fromkeys(str(name) for own in arrays for name in own["channels"]))
     targets = find_targets(settings.targets, channels, cohort.cap)
     notes += targets.notes
