@@ -9,7 +9,7 @@ from bids_app.head.shape import unit
 from bids_app.head.solver import potentials
 from bids_app.recording import Array
 
-_STENCIL = 48
+_STENCIL = 60  # fewer nodes can span too few rays where the shells are close
 _BLOCK = 512
 _ICOSAHEDRON_EDGE = 1.2  # the angle between neighbouring vertices, times the globe's parts
 
