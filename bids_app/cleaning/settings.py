@@ -90,8 +90,6 @@ class HeartSettings(Parameters):
     max_vectors: Count = 2
     """The most spatial patterns that SSP removes."""
 
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"method": "ssp", "max_vectors": 1}}
-
 
 class IcaSettings(Parameters):
     """Independent components of heart, eye and muscle."""

@@ -83,8 +83,9 @@ def _image(figure: Figure, dpi: int | None) -> str:
     """Return an SVG as a data URI. With a dpi it holds only a compressed picture."""
     buffer = io.BytesIO()
     if dpi is None:
-        figure.draw_without_rendering()  # lays it out once; saving would do so twice
-        figure.set_layout_engine("none")
+        if engine := figure.get_layout_engine():  # left to savefig, this would draw it twice
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
         text = re.sub(r"\s+", " ", buffer.getvalue().decode())
         text = text[text.index("<svg") :]

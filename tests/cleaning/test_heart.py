@@ -2,7 +2,6 @@ import mne
 import numpy as np
 import pytest
 
-from bids_app import settings
 from bids_app.cleaning.heart import REACH, beat_epochs, find_beats
 from bids_app.cleaning.temporal import centred
 
@@ -55,8 +54,7 @@ def test_a_heartbeat_away_from_the_temples_is_projected_out(bench):
 
 def test_the_papers_ssp_is_that_of_mne_and_its_cost_is_reported(bench):
     recording, data, truth = bench.simulated(duration_s=150, noise={"ecg_uv": 100})
-    papers = settings.load(presets=["papers"]).cleaning.heart.model_dump()
-    cleaned, row, notes = cleared(bench, recording, **papers)
+    cleaned, row, notes = cleared(bench, recording, method="ssp", max_vectors=1)
     beats = np.round(truth.heartbeats[2:-2] * 256).astype(int)
     mean = centred(np.mean([data[:-1, b - REACH : b + REACH] for b in beats], axis=0))
     evoked = mne.EvokedArray(mean, mne.create_info(list(cleaned.names), 256, "eeg"))
