@@ -105,11 +105,13 @@ def circular_linear(angles: ArrayLike, values: ArrayLike) -> anova.FTest:
     }
 
 
-def drift(x: ArrayLike, angles: ArrayLike) -> basic.Test:
-    """Test the slope on x of the angles' distances from their mean, which gives a direction.
-
-    Angles too spread to have a mean give NaN.
-    """
+def deviations(angles: ArrayLike) -> Array:
+    """Return each angle's signed distance from their mean, or NaN if they are too spread."""
     mean = resultant(angles)
     centre = np.angle(mean) if abs(mean) >= MIN_CONCENTRATION else np.nan
-    return basic.slope(x, wrap(np.asarray(angles, float) - centre))
+    return wrap(np.asarray(angles, float) - centre)
+
+
+def drift(x: ArrayLike, angles: ArrayLike) -> basic.Test:
+    """Test the slope on x of the angles' ``deviations``, which gives a direction."""
+    return basic.slope(x, deviations(angles))

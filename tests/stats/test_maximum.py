@@ -30,3 +30,12 @@ def test_two_units_cannot_be_tested():
 def test_monte_carlo_p_counts_the_data_and_ties():
     p = share_reaching(np.array([0.0, 1, 2, np.nan]), [3, 2, 0, np.nan])
     assert p == pytest.approx([0.25, 0.5, 1, np.nan], nan_ok=True)
+
+
+def test_elements_that_three_units_have_do_not_hide_an_effect_in_the_rest():
+    rng = np.random.default_rng(3)
+    data = rng.normal(size=(20, 1500))
+    data[:, 0] += 2
+    data[3:, 100:] = np.nan
+    p = max_t_test(data, 500, rng)["p_fwe"]
+    assert list(np.flatnonzero(p <= 0.05)) == [0]

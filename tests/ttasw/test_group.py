@@ -85,3 +85,30 @@ def test_without_ages_the_tests_of_age_are_missing_with_a_reason(member, quick):
 def test_two_infants_are_too_few(member, quick):
     with pytest.raises(Skipped, match="3 unrelated infants"):
         compared([member("1", 26), member("2", 30)], quick)
+
+
+def test_infants_recorded_twice_keep_their_change_with_age(member, quick):
+    noise = np.random.default_rng(0).normal(size=(6, 2))
+    members = [
+        member(str(i), age, 5 - 0.1 * age + 0.02 * error, (-3 * age - 90 + error + 180) % 360 - 180)
+        for i, errors in enumerate(noise)
+        for age, error in zip((25, 31), errors, strict=True)
+    ]
+    cohort, results, tests = compared(members, quick)
+    assert tests.effect["density", "left", "age"] == pytest.approx(-0.1, abs=0.01)
+    assert tests.effect["preferred_phase", "left", "age"] == pytest.approx(-3, abs=0.4)
+    assert tests.n["density", "left", "age"] == 6
+    means = results.outputs["ttasw_means"].query("event_type == 'tta_sw' and measure == 'density'")
+    assert set(means.age_group) == {"25-27"}
+    assert list(means["mean"]) == pytest.approx([2.5, 2.5], abs=0.03)
+    assert any("only in the slopes on age" in note for note in results.notes)
+    assert len(list(ANALYSIS.group_panels(results, cohort, quick))) == 8
+
+
+def test_unlike_amplifiers_are_warned_of(member, quick):
+    members = [member(str(i), 25 + i) for i in range(4)]
+    assert not any("high-pass" in note for note in compared(members, quick)[1].notes)
+    for (_, _, results), hz in zip(members, (0.5, np.nan), strict=False):
+        results.outputs["ttasw_coupling"]["highpass"] = hz
+    notes = " ".join(compared(members, quick)[1].notes)
+    assert "0 Hz in 2, 0.5 Hz in 1, not stated in 1" in notes

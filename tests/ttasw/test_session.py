@@ -165,3 +165,15 @@ def test_marked_waves_and_bursts_coalesce_by_the_rule(simulated, quick):
 def test_using_marks_that_do_not_exist_is_skipped(infant, quick):
     with pytest.raises(Skipped, match="Add the marks"):
         ANALYSIS.check([infant.recording], quick.model_copy(update={"marks": "use"}))
+
+
+@pytest.mark.parametrize(("hz", "words"), [(None, "is not stated"), (0.5, "by about 38°")])
+def test_the_amplifiers_high_pass_stands_beside_the_phase(simulated, quick, hz, words):
+    results = measured(simulated(duration_s=90, channels=("T7", "T8")), quick, highpass_hz=hz)
+    assert words in " ".join(results.notes)
+    assert results.outputs["ttasw_coupling"].highpass[0] == pytest.approx(hz or np.nan, nan_ok=True)
+
+
+def test_a_derivation_across_the_midline_stands_for_neither_side(simulated, quick):
+    results = measured(simulated(duration_s=90, channels=("T7-C3", "T7-T8", "C4-T8")), quick)
+    assert set(results.outputs["ttasw_summary"].signal) == {"T7-C3", "C4-T8"}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bids_app.analyses.age_slope import age_slope
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.ttasw import group_maps, units
@@ -14,26 +15,29 @@ from bids_app.errors import Skipped
 from bids_app.stats import anova, basic, circular
 
 Row = dict[str, Any]
+Tests = Iterator[tuple[str, str, Mapping[str, Any]]]  # hemisphere, name of the test, result
 _COLUMNS = ["event_type", "measure", "hemisphere", "test", "df1", "df2", *basic.TEST_COLUMNS]
 _MIXED = {"between": "age_group", "within": "hemisphere", "interaction": "interaction"}
 
 
-def _linear_tests(rows: pd.DataFrame, measure: str) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
+def _linear_tests(rows: pd.DataFrame, sessions: pd.DataFrame, measure: str) -> Tests:
     wide = rows.pivot(index=["family", "age_group"], columns="hemisphere", values=measure)
     wide = wide.reindex(columns=list(SIDES))
     groups = units.known_groups(wide.reset_index())
     for term, test in anova.mixed(wide.left, wide.right, groups).items():
         yield "both", _MIXED[term], test
-    for side, own in rows.groupby("hemisphere"):
+    for side, every in sessions.groupby("hemisphere"):
+        own = rows[rows.hemisphere == side]
         yield side, "age_group", anova.one_way(own[measure], units.known_groups(own))
-        yield side, "age", basic.slope(own.age_weeks, own[measure])
+        yield side, "age", age_slope(every, every[measure])
 
 
-def _phase_tests(rows: pd.DataFrame) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
-    for side, own in rows.groupby("hemisphere"):
+def _phase_tests(rows: pd.DataFrame, sessions: pd.DataFrame) -> Tests:
+    for side, every in sessions.groupby("hemisphere"):
+        own = rows[rows.hemisphere == side]
         angles = np.radians(own.preferred_phase.to_numpy(float))
         yield side, "watson_williams", circular.watson_williams(angles, units.known_groups(own))
-        drift = circular.drift(own.age_weeks, angles)
+        drift = age_slope(every, circular.deviations(np.radians(every.preferred_phase)))
         yield (
             side,
             "age",
@@ -44,12 +48,13 @@ def _phase_tests(rows: pd.DataFrame) -> Iterator[tuple[str, str, Mapping[str, An
             yield side, name, circular.circular_linear(angles, own[other])
 
 
-def _tests(families: pd.DataFrame) -> Iterator[Row]:
+def _tests(families: pd.DataFrame, sessions: pd.DataFrame) -> Iterator[Row]:
     for kind, rows in families.groupby("event_type"):
+        every = sessions[sessions.event_type == kind]
         shaped = (*units.SLOPES, "strength") if kind in WAVE_TYPES else ()
-        tests = {measure: list(_linear_tests(rows, measure)) for measure in ("density", *shaped)}
+        tests = {name: list(_linear_tests(rows, every, name)) for name in ("density", *shaped)}
         if kind in WAVE_TYPES:
-            tests["preferred_phase"] = list(_phase_tests(rows))
+            tests["preferred_phase"] = list(_phase_tests(rows, every))
             excesses = ("strength", "density") if kind == "tta_sw" else ("strength",)
             for measure in excesses:
                 tests[measure] += [
@@ -114,6 +119,7 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
         (tta_sw.outside_age_range, "Outside the ages of TTA-SW, and kept in the tests"),
         (tta_sw.at_chance, "No more TTA-SW than by chance, and kept in the tests"),
         (~tta_sw.phase_kept, "Left out of the phase statistics of TTA-SW by the Rayleigh test"),
+        (~tta_sw.grouped, "Not in their family's first age group, so only in the slopes on age"),
     ):
         if chosen.any():
             rows = tta_sw[chosen].groupby("session_id").hemisphere.agg(" and ".join)
@@ -122,6 +128,16 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
         yield (
             "Some sessions were measured on dipoles and some on electrodes. Absolute slopes and "
             f"averages use only those in {units.commonest_unit(sessions)}; the rest uses all."
+        )
+    if tta_sw.highpass.nunique(dropna=False) > 1:
+        counts = tta_sw.groupby("highpass", dropna=False).session_id.nunique()
+        parts = [
+            f"{'not stated' if np.isnan(hz) else f'{hz:g} Hz'} in {n}" for hz, n in counts.items()
+        ]
+        yield (
+            f"The amplifier's high-pass differs between sessions ({', '.join(parts)}). It shifts "
+            "phases and changes slopes, which can pass for an effect of age. Analyse like "
+            "recordings together."
         )
     sizes = families.groupby("age_group").family.nunique()
     if small := [
@@ -145,14 +161,14 @@ def compare(cohort: Cohort, settings: TtaswSettings, rng: np.random.Generator) -
         )
     sessions = units.session_rows(cohort, settings)
     families = units.family_rows(sessions, settings)
-    tests = pd.DataFrame(list(_tests(families))).reindex(columns=_COLUMNS)
+    tests = pd.DataFrame(list(_tests(families, sessions))).reindex(columns=_COLUMNS)
     tests = tests.astype(dict.fromkeys(_COLUMNS[4:], float)).astype({"n": int})
     tests["p_fdr"] = tests.groupby(
         ["event_type", "measure", tests.test == "shifted_null"]
     ).p.transform(basic.fdr)
     failed = sessions[sessions.event_type.isin(WAVE_TYPES) & ~sessions.phase_kept]
     listed = [*IDENTITY[:2], "hemisphere", "event_type", "n_events", "rayleigh_p"]
-    maps, map_notes = group_maps.compare_maps(cohort, families, settings, rng)
+    maps, map_notes = group_maps.compare_maps(cohort, sessions, families, settings, rng)
     outputs = {
         "ttasw_tests": tests,
         "ttasw_means": _group_means(families),

@@ -185,7 +185,7 @@ def group_panels(results: Results, cohort: Cohort, settings: TtaswSettings) -> I
         yield _maps(results.outputs["ttasw_group_maps"], settings)
         yield _averages(results.outputs["ttasw_group_maps"])
     for kind in WAVE_TYPES:
-        yield _roses(families, cohort, sessions[sessions.phase_kept], kind)
+        yield _roses(families, cohort, sessions[sessions.phase_kept & sessions.grouped], kind)
     yield _phase_links(families, tests, unit)
     if len(fits := cohort.table("ttasw_dipoles")):
         caption = f"The best dipole at each trough of {fits.session_id.nunique()} sessions."

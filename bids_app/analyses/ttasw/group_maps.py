@@ -33,13 +33,18 @@ def _sessions(cohort: Cohort, unit: str) -> tuple[pd.DataFrame, dict[str, Any] |
 
 
 def compare_maps(
-    cohort: Cohort, families: pd.DataFrame, settings: TtaswSettings, rng: np.random.Generator
+    cohort: Cohort,
+    measures: pd.DataFrame,
+    families: pd.DataFrame,
+    settings: TtaswSettings,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, Any], list[str]]:
     """Test each age group's maps, and those of all ages, against the baseline."""
-    unit = units.commonest_unit(cohort.table("ttasw_summary"))
+    unit = units.commonest_unit(measures)
     sessions, axes = _sessions(cohort, unit)
     if axes is None:
         return {}, ["The maps are not averaged: the sessions have different ttasw.maps settings."]
+    sessions = sessions[sessions.session_id.isin(measures.session_id[measures.grouped])]
     members = {name: rows.family for name, rows in families.groupby("age_group", sort=False)}
     if len(members) > 1:
         members[ALL_AGES] = families.family

@@ -184,6 +184,12 @@ def _outside_age_range(session: Session, settings: TtaswSettings) -> bool:
     return age is not None and not first <= int(age) <= last
 
 
+def _highpass_hz(session: Session) -> float:
+    """Return the runs' highest hardware high-pass: 0 if all are DC, and NaN if that is unknown."""
+    stated = [run.source.highpass_hz for run in session.runs]
+    return max(hz or 0.0 for hz in stated) or (np.nan if None in stated else 0.0)
+
+
 def _cautions(session: Session, settings: TtaswSettings) -> Iterator[str]:
     age, (first, last) = session.infant.age_weeks, settings.age_range_weeks
     if age is None or _outside_age_range(session, settings):
@@ -192,7 +198,13 @@ def _cautions(session: Session, settings: TtaswSettings) -> Iterator[str]:
             f"TTA-SW belongs to about {first}-{last} weeks, and this infant {own}. Percentile "
             "thresholds find events in any signal, so these may be other bursts: see the gallery."
         )
-    if highpass := max(run.source.highpass_hz or 0 for run in session.runs):
+    highpass = _highpass_hz(session)
+    if np.isnan(highpass):
+        yield (
+            "The amplifier's high-pass is not stated. If there was one, it has changed the slopes "
+            "and shifted the phases. Give low_cutoff in channels.tsv."
+        )
+    elif highpass:
         lead = np.degrees(np.arctan(highpass / _TYPICAL_WAVE_HZ))
         yield (
             f"The amplifier's {highpass:g} Hz high-pass changes the slopes and advances the slow "
@@ -242,7 +254,9 @@ def measure(
             for run in range(len(session.runs))
         ],
         "ttasw_summary": tables.summary_table(table, tracks),
-        "ttasw_coupling": strength.assign(at_chance=strength.null_p > settings.alpha),
+        "ttasw_coupling": strength.assign(
+            at_chance=strength.null_p > settings.alpha, highpass=_highpass_hz(session)
+        ),
         "ttasw_cooccurrence": chance.assign(at_chance=chance.p > settings.alpha),
         **_map_outputs(session, tracks, found, settings, rng),
     }

@@ -42,7 +42,9 @@ def methods(s: TtaswSettings) -> str:
         f"was compared with {_span(s.maps.baseline_s)} s by cluster permutation "
         f"({_span(s.maps.tested_s)} s, formed at p < {s.maps.forming_p:g}). After averaging within "
         f"infant and family, age groups ({groups} weeks) and hemispheres were compared by mixed "
-        "and one-way ANOVAs, and age was also taken as continuous. Phases with a Rayleigh p ≤ "
+        "and one-way ANOVAs, with each family in its youngest group alone. Age was also taken as "
+        "continuous, over all sessions, by a mixed model if it varied within a family. Phases with "
+        "a Rayleigh p ≤ "
         f"{s.group.rayleigh_alpha:g} entered Watson-Williams tests and circular-linear "
         "correlations. The false discovery rate was controlled within each measure."
     )

@@ -10,7 +10,7 @@ from scipy.signal import butter, lfilter
 
 from bids_app.analyses.contract import Signal
 from bids_app.analyses.session import Session
-from bids_app.analyses.targets import find_targets
+from bids_app.analyses.targets import find_targets, hemisphere
 from bids_app.analyses.ttasw.settings import SIDES, TtaswSettings
 from bids_app.dsp import filters, runs
 from bids_app.errors import Skipped
@@ -125,6 +125,7 @@ def _electrode_weights(session: Session, electrode: str) -> dict[str, float]:
         channel.name: 1.0 if channel.bipolar[0] == electrode else -1.0
         for channel in first.channels
         if channel.bipolar and electrode in channel.bipolar and channel.name in good
+        if hemisphere(channel.name, session.cap)  # T7-T8 shows the other side's events upside down
     }
     return {name: sign / len(signs) for name, sign in signs.items()}
 

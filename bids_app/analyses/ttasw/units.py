@@ -1,4 +1,4 @@
-"""Reduce the sessions of a cohort to independent units: a family, with its mean age."""
+"""Reduce the sessions of a cohort to independent units: a family, in one age group."""
 
 import numpy as np
 import pandas as pd
@@ -18,22 +18,36 @@ def commonest_unit(sessions: pd.DataFrame) -> str:
     return str(sessions.unit.mode().iloc[0])
 
 
+def _in_first_group(rows: pd.DataFrame, settings: TtaswSettings) -> pd.Series:
+    """Mark the sessions in their family's youngest age group.
+
+    A mean of sessions at 25 and 31 weeks would pass for an infant of 28.
+    """
+    youngest = rows.groupby("family").age_weeks.transform("min")
+    own, first = (
+        np.array(age_groups(ages, settings.group.age_groups_weeks), object)
+        for ages in (rows.age_weeks, youngest)
+    )
+    return pd.Series(own == first, rows.index)
+
+
 def session_rows(cohort: Cohort, settings: TtaswSettings) -> pd.DataFrame:
     """Return a row per session, hemisphere and event type, with what must be left out as NaN."""
-    coupling = ["preferred_phase", "strength", "null_strength", "rayleigh_p"]
+    coupling = ["preferred_phase", "strength", "null_strength", "rayleigh_p", "highpass"]
     chance = ["chance_events", "at_chance", "outside_age_range"]
     rows = cohort.table("ttasw_summary")
     for key, on, columns in (
         ("ttasw_coupling", ["session_id", *_KEYS], coupling),
         ("ttasw_cooccurrence", ["session_id", "hemisphere"], chance),
     ):
-        rows = rows.merge(cohort.table(key)[on + columns], "left", on)
+        rows = rows.merge(cohort.table(key).reindex(columns=on + columns), "left", on)
     kept, alike = (
         rows.rayleigh_p <= settings.group.rayleigh_alpha,
         rows.unit == commonest_unit(rows),
     )
     return rows.astype({"at_chance": bool, "outside_age_range": bool}).assign(
         phase_kept=kept,
+        grouped=_in_first_group(rows, settings),
         preferred_phase=rows.preferred_phase.where(kept),
         down_slope=rows.down_slope.where(alike),
         up_slope=rows.up_slope.where(alike),
@@ -45,6 +59,7 @@ def session_rows(cohort: Cohort, settings: TtaswSettings) -> pd.DataFrame:
 
 def family_rows(sessions: pd.DataFrame, settings: TtaswSettings) -> pd.DataFrame:
     """Return a row per family, hemisphere and event type, youngest first."""
+    sessions = sessions[sessions.grouped]
     angles = np.radians(sessions.preferred_phase)
     table = sessions.assign(cos=np.cos(angles), sin=np.sin(angles))
     rows = family_means(table, _KEYS, [*_MEANS, "cos", "sin"])
