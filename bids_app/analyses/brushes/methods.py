@@ -37,8 +37,10 @@ def methods(settings: BrushesSettings) -> str:
     wavelets = (*own.delta_hz, *own.theta_hz, *own.alpha_hz, *own.beta_hz, *own.gamma_hz)
     group = settings.group
     tails = ONE_TAILED if group.one_tailed else "two-tailed"
-    terms = f"Each of age, {', '.join(group.covariates)} was" if group.covariates else "Age was"
-    factors = "; Welch's test stood for regression on a factor" * bool(group.covariates)
+    covariates = (
+        f" So was each covariate ({', '.join(group.covariates)}), with Welch's test between the "
+        "levels of a factor."
+    ) * bool(group.covariates)
     return (
         f"{_detection(settings)} The response rate was the share of artifact-free stimuli followed "
         f"within {length} by a brush on {', '.join(settings.targets)} or their stand-ins "
@@ -52,8 +54,9 @@ def methods(settings: BrushesSettings) -> str:
         f"with a brush a delta brush. Onset and offset were the {own.quantiles[0]:.0%} and "
         f"{own.quantiles[1]:.0%} points of their distribution in time. Across infants, with "
         "sessions and twins averaged, rates were compared with chance by one-tailed paired "
-        f"t-tests, and conditions ({tails}), sleep states and hemispheres (two-tailed) by paired "
-        f"ones. {terms} tested by linear regression, or by a mixed model with cluster-robust "
-        f"errors where it changed within a family{factors}. The false discovery rate was "
-        "controlled over each family of tests."
+        f"t-tests, sleep states and hemispheres by two-tailed ones, and conditions by ones that "
+        f"were {tails}. "
+        "Age was tested by linear regression, or by a mixed model with cluster-robust errors where "
+        f"it changed within a family.{covariates} The false discovery rate was controlled over "
+        "each family of tests."
     )
