@@ -189,3 +189,21 @@ def test_panels_are_drawn_for_one_infant_or_many(trials, count, fields, panels):
     drawn = list(analyses.load("bandpower").group_panels(found, cohort, BandpowerSettings()))
     assert len(drawn) == panels
     assert found.outputs["bandpower_stats"].p.isna().all() == (count == 1)
+
+
+def test_one_tailed_tests_halve_only_the_p_of_paired_contrasts_and_sides(results, trials):
+    found = compare(members(trials), one_tailed=True)
+    click, voice = trials[:, :, :, 4].mean(axis=2).T
+    expected = stats.ttest_rel(click, voice, alternative="greater").pvalue
+    assert one(found, "bandpower_contrasts", test="paired", channel="Cz").p == pytest.approx(
+        expected
+    )
+    sides, plain = (own.outputs["bandpower_lateralisation"] for own in (found, results))
+    np.testing.assert_allclose(sides.p / plain.p, np.where(sides.term == "mean", 0.5, 1))
+    assert any("one-tailed" in note for note in found.notes)
+
+
+def test_average_references_of_different_caps_come_with_a_warning(results, trials):
+    sparse = member(Infant("99", 33.0), {"click": trials[0, 0, :, :3]}, NAMES[:3])
+    for own, warned in ((compare([*members(trials)[:2], sparse]), True), (results, False)):
+        assert any("caps differ" in note for note in own.notes) == warned

@@ -140,3 +140,11 @@ def test_panels_are_drawn_with_or_without_places(names):
     results = memory.measure(session, "bandpower")
     panels = analyses.load("bandpower").session_panels(results, session.cap, BandpowerSettings())
     assert [panel.title for panel in panels] == ["Change in band power", "Responder rule"]
+
+
+@pytest.mark.parametrize("analysis", ["bandpower", "timefreq", "brushes"])
+@pytest.mark.parametrize("names", [("T7", "T8"), ("T7", "T8", "Cz")])
+def test_a_reference_that_could_not_be_the_average_is_named(analysis, names):
+    session = uncleaned(recording_of(noise()[: len(names)], names, CLICKS[:3]))
+    notes = memory.measure(session, analysis).notes
+    assert any("the reference is as recorded" in note for note in notes) == (len(names) == 2)

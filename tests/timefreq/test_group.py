@@ -159,3 +159,12 @@ def test_panels_are_drawn_for_one_infant_or_many(members, count):
     results = memory.compare(cohort, "timefreq", SETTINGS)
     assert len(list(analyses.load("timefreq").group_panels(results, cohort, SETTINGS))) == 8
     assert any("Not tested" in note for note in results.notes) == (count == 1)
+
+
+def test_a_rare_condition_does_not_cost_the_others_their_trials():
+    infant, cap, results = member(0, conditions=("click", "voice") * 4 + ("beep",) * 3 + ("click",))
+    low = results.outputs["timefreq_low"]
+    (own,) = np.flatnonzero((low["condition"] == "click") & (low["contrast"] == "click vs voice"))
+    maps = compare([(infant, cap, results)], tested="as_mapped").outputs["timefreq_low_stats"]
+    assert low["n_trials"][own].max() == 4 and maps["label"][1] == "click"
+    np.testing.assert_allclose(maps["effect"][1], low["percent_change"][own], atol=1e-4)

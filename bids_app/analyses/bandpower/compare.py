@@ -9,6 +9,7 @@ from bids_app.analyses.bandpower.changes import Changes, rows_of
 from bids_app.analyses.bandpower.clusters import electrode_clusters
 from bids_app.analyses.bandpower.model import linear_models
 from bids_app.analyses.bandpower.settings import BandpowerSettings
+from bids_app.analyses.cautions import cap_notes, one_tailed, one_tailed_notes
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.contrasts import Contrast, find_contrasts
@@ -150,8 +151,10 @@ def compare(cohort: Cohort, settings: BandpowerSettings, rng: np.random.Generato
     on_age = _on_age(sessions, changes.values)
     add("bandpower_age", "Effect of age", [rows_of(on_age, changes.axes)])
     compared = list(_contrasts(cohort, changes, contrasts))
+    compared = [one_tailed(own, (own.test == "paired") & group.one_tailed) for own in compared]
     add("bandpower_contrasts", "Contrasts", compared, "contrast", "test")
     sides = list(_lateralisation(changes, pairs, targets.names))
+    sides = [one_tailed(own, (own.term == "mean") & group.one_tailed) for own in sides]
     add("bandpower_lateralisation", "Lateralisation", sides, "term", "target")
     models, skipped = linear_models(cohort, stacked, targets.names, pairs, settings)
     if not models.empty:
@@ -160,7 +163,9 @@ def compare(cohort: Cohort, settings: BandpowerSettings, rng: np.random.Generato
     if not (clusters := electrode_clusters(cohort, changes, settings)).empty:
         results.outputs["bandpower_clusters"] = clusters
 
-    results.notes += skipped
+    results.notes += skipped + one_tailed_notes(group.one_tailed, "paired contrasts and sides")
+    if settings.reference == "average":
+        results.notes += cap_notes(own["channel"] for _, own in cohort.each("bandpower_trials"))
     if not pairs:
         results.notes.append("Lateralisation is left out: no two channels mirror each other.")
     if unknown := sessions.age_weeks.isna().sum():

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bids_app.analyses.bandpower.measure import UNSCORED
 from bids_app.analyses.bandpower.settings import BandpowerSettings
+from bids_app.analyses.cautions import ONE_TAILED
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.targets import find_targets, homologous_pairs
@@ -249,7 +250,8 @@ def group_panels(results: Results, cohort: Cohort, settings: BandpowerSettings) 
     yield from tested("Change in band power", text, main, "condition", _CHANGE)
     if "bandpower_contrasts" in outputs:
         table = outputs["bandpower_contrasts"].query("test == 'paired'")
-        difference = "The first condition's change minus the second's. Two-tailed paired t-tests."
+        tails = ONE_TAILED if settings.group.one_tailed else "two-tailed"
+        difference = f"The first condition's change minus the second's. Paired t-tests, {tails}."
         yield from tested("Contrasts", difference, table, "contrast", "difference (log10)")
     if not (counts := outputs["bandpower_responder_counts"]).empty:
         headings = ["Condition", "Age (weeks)", "Sessions", "Responders", "Share"]

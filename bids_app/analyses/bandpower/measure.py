@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bids_app.analyses.bandpower.settings import BandpowerSettings
+from bids_app.analyses.cautions import reference_notes
 from bids_app.analyses.contract import Headline, Results
 from bids_app.analyses.labels import headline_names
 from bids_app.analyses.session import Session, require_stimuli
@@ -183,7 +184,7 @@ def measure(
     targets = find_targets(settings.targets, session.names, session.cap)
     temporal = find_targets(settings.responder_targets, session.names, session.cap)
     responders = _responders(table, temporal.names, settings)
-    notes += [*few, *unscored, *targets.notes]
+    notes += [*few, *unscored, *targets.notes, *reference_notes(session, settings.reference)]
     notes += [f"Responder rule: {note}" for note in temporal.notes]
     if table.channel.isin(temporal.names).mean() > 0.25:
         notes.append(

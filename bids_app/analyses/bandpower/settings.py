@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
+from bids_app.analyses.cautions import ONE_TAILED
 from bids_app.analyses.contrasts import NamedContrasts
 from bids_app.analyses.labels import AgeGroups
 from bids_app.analyses.targets import AUDITORY_TARGETS
@@ -26,6 +27,10 @@ class GroupSettings(Parameters):
     """Corrected p under which the report marks a result."""
     cluster_max_eigenvalue: Positive = 1.0
     """A cluster of electrodes is split while its second eigenvalue is above this."""
+    one_tailed: bool = False
+    """Test paired contrasts, and right against left, in the direction found, which halves p."""
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"one_tailed": True}}
 
 
 class BandpowerSettings(Parameters):
@@ -88,6 +93,7 @@ def methods(settings: BandpowerSettings) -> str:
     first = f" (the first {settings.first_trials} of each condition)" * bool(settings.first_trials)
     state = {"events": "sleep state", "background": "continuity of the background"}
     terms = ", ".join(["age", state[settings.state_from], *settings.group.covariates])
+    tails = ONE_TAILED if settings.group.one_tailed else "two-tailed"
     return (
         f"Band power ({bands}, as far as recorded) was computed in the {settings.reference} "
         f"reference by Hann-tapered FFT of the {settings.window_s:g} s before and after each "
@@ -97,7 +103,7 @@ def methods(settings: BandpowerSettings) -> str:
         f"increase lay on {', '.join(settings.responder_targets)} (one-tailed paired t-test over "
         f"trials, p < {settings.responder_p:g}). Across infants, with sessions and twins averaged, "
         "the increase was tested by one-tailed paired t-tests, conditions and homologous "
-        "electrodes were compared by two-tailed ones, and the increase and its lateralisation were "
+        f"electrodes by paired ones ({tails}), and the increase and its lateralisation were "
         "regressed on postmenstrual age. For each condition and band, a linear mixed model with "
         f"intercepts for family, infant and session crossed electrode with {terms} and the number "
         "of trials; it was tested with family-clustered CR2 errors and Satterthwaite's degrees of "

@@ -6,10 +6,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bids_app.analyses.cautions import cap_notes
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.contrasts import Contrast, find_contrasts
-from bids_app.analyses.timefreq.maps import Arrays, Grid, Moments, family_maps, flip_test, survey
+from bids_app.analyses.timefreq.maps import (
+    Arrays,
+    Grid,
+    Moments,
+    family_maps,
+    flip_test,
+    fullest,
+    survey,
+)
 from bids_app.analyses.timefreq.settings import TimefreqSettings, within
 from bids_app.errors import Skipped
 from bids_app.recording import Array
@@ -49,13 +58,13 @@ def _archive(tests: Tests, grid: Grid) -> dict[str, Array]:
 def _low_map(
     grid: Grid, settings: TimefreqSettings, condition: str, contrast: str | None, own: Arrays
 ) -> Array | None:
-    """Return a condition's map for a contrast, or else its first one."""
+    """Return a condition's map for a contrast, or else the one with the most trials."""
     rows = own["condition"] == condition
     if contrast is not None:
         rows &= np.isin(own["contrast"], [contrast] if settings.low.equal_trials else [""])
     if not rows.any():
         return None
-    values = own["percent_change"][rows.argmax()]
+    values = own["percent_change"][fullest(own, rows)]
     if settings.group.tested == "log_change":
         values = np.log(np.maximum(1 + values / 100, np.finfo(np.float32).eps))
         values -= values[..., within(own["time"], settings.baseline_s)].mean(-1, keepdims=True)
@@ -76,6 +85,8 @@ def _low(cohort: Cohort, settings: TimefreqSettings, results: Results) -> None:
     grid, conditions = found
     contrasts, notes = find_contrasts(settings.contrasts, conditions)
     results.notes += notes
+    if settings.reference == "average":
+        results.notes += cap_notes(own["channel"] for _, own in cohort.each("timefreq_low"))
     picks = {
         "low": {name: partial(_low_map, grid, settings, name, None) for name in conditions},
         "contrast": {one.name: partial(_difference, grid, settings, one) for one in contrasts},

@@ -10,7 +10,7 @@ from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.timefreq.compare import KINDS
 from bids_app.analyses.timefreq.high import EXAMPLE_FROM_HZ
-from bids_app.analyses.timefreq.maps import Arrays
+from bids_app.analyses.timefreq.maps import Arrays, fullest
 from bids_app.analyses.timefreq.settings import TimefreqSettings, within
 from bids_app.plotting.panel import Panel
 from bids_app.plotting.style import SEQUENTIAL, colour, new_figure
@@ -128,7 +128,7 @@ def session_panels(results: Results, cap: Cap, settings: TimefreqSettings) -> It
         maps = outputs["timefreq_low"]
         conditions, cut = _first(maps["condition"])
         for condition in conditions:
-            row = list(maps["condition"]).index(condition)
+            row = fullest(maps, maps["condition"] == condition)
             yield Panel(
                 f"Magnitude after {condition}",
                 f"Mean of {maps['n_trials'][row].max()} trials, as percent change from {baseline}. "

@@ -37,6 +37,11 @@ class Grid:
         return placed
 
 
+def fullest(low: Arrays, rows: Array) -> int:
+    """Return which of the chosen low-range maps has the most trials."""
+    return int(np.where(rows, low["n_trials"].max(axis=1), -1).argmax())
+
+
 def survey(cohort: Cohort, key: str) -> tuple[Grid, list[str]] | None:
     """Return the grid and the conditions of one output, or None if no session has it."""
     channels: dict[str, None] = {}

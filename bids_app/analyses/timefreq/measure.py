@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bids_app.analyses.cautions import reference_notes
 from bids_app.analyses.contract import Headline, Results
 from bids_app.analyses.labels import headline_names
 from bids_app.analyses.session import Session, require_stimuli
@@ -134,6 +135,7 @@ def measure(
             results.notes.append(str(reason))
     if not screened:
         raise Skipped(" ".join(results.notes))
+    results.notes += reference_notes(session, settings.reference)
     kept = pd.concat([trials.kept for trials in screened], axis=1).any(axis=1)
     results.trials = pd.DataFrame({"kept": kept, "reason": screened[-1].reason.where(~kept)})
     return results
