@@ -15,7 +15,7 @@ from bids_app.recording import Array
 _BASELINE_FRAMES = 81
 _SWING_FRAMES = 9
 _DENSE = 14  # channels from which a focal wave leaves most of them predictable
-_WIDESPREAD = 0.17  # the median channel's misfit over the largest swing
+_WIDESPREAD = 0.2  # the median channel's misfit over the largest swing
 _THIRD_SITE = 0.32  # on a sparse cap: the third largest swing over the largest
 _POSITIVE = 0.5  # and the largest positive swing over it, since brushes are negative
 _ROUGH = 0.55  # misfit over swing, in the upper quartile of the channels
