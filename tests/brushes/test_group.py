@@ -76,7 +76,7 @@ def test_twins_and_repeated_sessions_count_once(members):
 def test_rates_that_tie_but_for_rounding_are_not_significant(members):
     tied = []
     for (infant, cap, results), chance in zip(members, [0.1, 0.2, 0.3, 0.6, 0.7], strict=True):
-        rates = results.outputs["brush_rates"].assign(excess_rate=(chance + 0.1) - chance)
+        rates = results.outputs["brush_rates"].assign(excess_rate=0.1 + 1e-8 * chance)
         tied.append(
             (infant, cap, replace(results, outputs=results.outputs | {"brush_rates": rates}))
         )

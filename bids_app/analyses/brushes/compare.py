@@ -26,6 +26,7 @@ from bids_app.stats.basic import (
 
 RATES = ("response_rate", "excess_rate")
 MIN_MINUTES = 1.0
+_TIE = 1e-7  # above the rounding of shares in the tables
 _CELL = ["condition", "sleep_state"]
 
 
@@ -85,7 +86,7 @@ def _mean_test(
     values = means.pivot(index="family", columns=by, values=value)
     tests = pd.DataFrame(one_sample(values.to_numpy(float), tail), values.columns)
     # Shares often tie, and their rounding error must not pass for a tiny variance.
-    tied = (values.max() - values.min() < 1e-7).to_numpy()
+    tied = (values.max() - values.min() < _TIE).to_numpy()
     tests.loc[tied, ["ci_low", "ci_high", "statistic", "p"]] = np.nan
     return tests.reset_index()
 
@@ -95,7 +96,8 @@ def _effects(table: pd.DataFrame, by: list[str], value: str, terms: Sequence[Ter
     if table.empty:
         return pd.DataFrame()
     # No term depends on a shift, and this one turns ties into exact zeros.
-    shifted = (table[value] - table.groupby(by)[value].transform("median")).round(12)
+    shifted = table[value] - table.groupby(by)[value].transform("median")
+    shifted = shifted.mask(shifted.abs() < _TIE, 0)
     return effects(table.assign(value=shifted), by, terms).query("n > 0")
 
 
