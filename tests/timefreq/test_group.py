@@ -1,10 +1,13 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from bids_app import analyses, memory
+from bids_app.analyses.timefreq.excess import covariate_tests, excess_tests
 from bids_app.analyses.timefreq.maps import flip_test
 from bids_app.analyses.timefreq.settings import TimefreqSettings
 from bids_app.recording import Infant
@@ -168,3 +171,62 @@ def test_a_rare_condition_does_not_cost_the_others_their_trials():
     maps = compare([(infant, cap, results)], tested="as_mapped").outputs["timefreq_low_stats"]
     assert low["n_trials"][own].max() == 4 and maps["label"][1] == "click"
     np.testing.assert_allclose(maps["effect"][1], low["percent_change"][own], atol=1e-4)
+
+
+def gamma_tests(members, infants, rates, **group):
+    """Return the results for infants with these rates of gamma, and none by chance."""
+    _, cap, results = members[0]
+    table, cohort = results.outputs["timefreq_gamma"].assign(chance_rate=0.0), []
+    for infant, rate in zip(infants, rates, strict=True):
+        own = {"timefreq_gamma": table.assign(oscillation_rate=rate)}
+        own["timefreq_low"] = results.outputs["timefreq_low"]
+        cohort.append((infant, cap, replace(results, outputs=own)))
+    return compare(cohort, **group)
+
+
+def test_age_and_covariates_on_the_gamma_excess_are_scipys_tests(members):
+    ages, weights = [30, 33, 31, 36, 38, 35], [900, 1500, 1100, 1250, 2000, 1700]
+    rates = [0.1, 0.2, 0.15, 0.5, 0.6, 0.55]
+    infants = [
+        Infant(f"0{i}", ages[i], covariates={"sex": "FM"[i // 3], "weight": str(weights[i])})
+        for i in range(6)
+    ]
+    results = gamma_tests(members, infants, rates, covariates=("sex", "weight", "wieght"))
+    found = results.outputs["timefreq_gamma_effects"].groupby("term").first()
+    expected = stats.ttest_ind(rates[3:], rates[:3], equal_var=False)
+    assert (found.effect["sex"], found.p["sex"]) == pytest.approx((0.4, expected.pvalue))
+    age = results.outputs["timefreq_gamma_stats"].query("term == 'age'").iloc[0]
+    for row, x in ((age, ages), (found.loc["weight"], weights)):
+        line = stats.linregress(x, rates)
+        assert (row.n, row.effect, row.p) == pytest.approx((6, line.slope, line.pvalue))
+    assert "Did you mean 'weight'" in " ".join(results.notes)
+
+
+def test_gamma_that_grows_within_infants_is_found_when_all_have_the_same_two_ages(members):
+    young, old = np.array([[0.1, 0.3, 0.2, 0.0, 0.4], [0.4, 0.5, 0.6, 0.3, 0.65]])
+    infants = [Infant(f"0{i}", age) for age in (31.0, 36.0) for i in range(5)]
+    outputs = gamma_tests(members, infants, [*young, *old]).outputs
+    age = outputs["timefreq_gamma_stats"].query("term == 'age'").iloc[0]
+    assert (age.n, age.effect) == pytest.approx((5, (old - young).mean() / 5))
+    assert age.p == pytest.approx(stats.ttest_rel(old, young).pvalue, rel=0.01)
+    assert "timefreq_gamma_effects" not in outputs
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.1])
+def test_the_same_gamma_in_every_session_gives_no_p_for_age(members, rate):
+    infants = [Infant(f"0{i}", age + i / 3) for age in (31.0, 36.0) for i in range(5)]
+    table = gamma_tests(members, infants, [rate] * 10).outputs["timefreq_gamma_stats"]
+    assert table.query("term == 'age'").p.isna().all()
+
+
+def test_rare_gamma_without_an_effect_gives_nominal_errors_for_age_and_covariates():
+    rng, infant = np.random.default_rng(0), np.repeat(np.arange(12), 2)
+    sessions = pd.DataFrame({"session_id": range(24), "participant": infant, "family": infant})
+    sessions = sessions.assign(age_weeks=rng.uniform(30, 38, 24), sex=np.repeat(["F", "M"], 12))
+    table = sessions.merge(pd.DataFrame({"condition": "a", "channel": range(200)}), how="cross")
+    own = rng.uniform(0, 0.1, (12, 200))[infant].ravel()
+    table = table.assign(oscillation_rate=rng.binomial(30, own) / 30, frequency=36.0)
+    table = table.assign(chance_rate=rng.binomial(30, 0.02, len(table)) / 30)
+    age = excess_tests(table, 10, rng).query("term == 'age'")
+    for tests in (age, covariate_tests(table, sessions, ["sex"], [])):
+        assert tests.p.count() == 200 and (tests.p < 0.05).sum() <= stats.binom.isf(0.01, 200, 0.05)

@@ -10,6 +10,7 @@ from bids_app.analyses.cautions import cap_notes
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.contrasts import Contrast, find_contrasts
+from bids_app.analyses.timefreq.excess import covariate_tests, excess_tests
 from bids_app.analyses.timefreq.maps import (
     Arrays,
     Grid,
@@ -22,15 +23,7 @@ from bids_app.analyses.timefreq.maps import (
 from bids_app.analyses.timefreq.settings import TimefreqSettings, within
 from bids_app.errors import Skipped
 from bids_app.recording import Array
-from bids_app.stats.basic import (
-    MIN_UNITS,
-    TEST_COLUMNS,
-    Test,
-    age_groups,
-    family_means,
-    fdr,
-    slope,
-)
+from bids_app.stats.basic import MIN_UNITS, TEST_COLUMNS, Test, age_groups, fdr
 
 ALL_AGES = "all"
 KINDS = {
@@ -191,30 +184,6 @@ def _high(
         results.notes.append(f"{unknown} session(s) have no age and are in no age group.")
 
 
-def _gamma(table: pd.DataFrame, permutations: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Test the excess by sign flips: a t-test errs too often on rates that are mostly zero."""
-    table = table.assign(excess=table.oscillation_rate - table.chance_rate)
-    keys, shown = ["condition", "channel"], ["oscillation_rate", "chance_rate", "frequency"]
-    means = family_means(table, keys, [*shown, "excess"])
-    aged = family_means(table.dropna(subset="age_weeks"), keys, [*shown, "excess", "age_weeks"])
-    rows = []
-    for term, families in (("mean", means), ("age", aged)):
-        for labels, own in families.groupby(keys):
-            if term == "mean":
-                test = flip_test(list(own.excess.to_numpy()), permutations, rng, "greater")
-            else:
-                test = slope(own.age_weeks, own.excess)
-            names = dict(zip(keys, labels, strict=True))
-            rows.append(
-                {"term": term}
-                | names
-                | own[shown].mean().to_dict()
-                | {k: v[()] for k, v in test.items()}
-            )
-    found = pd.DataFrame(rows)
-    return found.assign(p_fdr=found.groupby("term").p.transform(fdr))
-
-
 def _summary(kind: str, maps: Arrays, alpha: float) -> Iterator[dict[str, object]]:
     """Describe each channel of each map after the stimulus, and its strongest point."""
     after = maps["time"] > 0
@@ -290,7 +259,11 @@ def compare(cohort: Cohort, settings: TimefreqSettings, rng: np.random.Generator
         outputs["timefreq_stats"] = pd.DataFrame(rows)
         results.findings = list(_findings(outputs["timefreq_stats"], alpha))[:2]
     if not (gamma := cohort.table("timefreq_gamma")).empty:
-        outputs["timefreq_gamma_stats"] = table = _gamma(gamma, settings.group.permutations, rng)
+        table = excess_tests(gamma, settings.group.permutations, rng)
+        outputs["timefreq_gamma_stats"] = table
+        tests = covariate_tests(gamma, cohort.sessions, settings.group.covariates, results.notes)
+        if len(tests):
+            outputs["timefreq_gamma_effects"] = tests
         found = table[(table.term == "mean") & (table.p_fdr < alpha)]
         if not found.empty:
             top = found.loc[found.effect.idxmax()]
@@ -299,6 +272,10 @@ def compare(cohort: Cohort, settings: TimefreqSettings, rng: np.random.Generator
                 f"{top.channel} in {top.oscillation_rate:.0%} of trials, against "
                 f"{top.chance_rate:.0%} by chance (n = {top.n})."
             )
+    elif settings.group.covariates:
+        results.notes.append(
+            "The covariates are not tested: no session has the gamma check of the high range."
+        )
     if settings.group.tested == "as_mapped":
         results.notes.append(
             "The maps were tested as they are. On a discontinuous background they depart from "

@@ -17,6 +17,7 @@ from bids_app.plotting.style import SEQUENTIAL, colour, new_figure
 from bids_app.plotting.tiles import Tile, scalp_cells, tiled
 from bids_app.plotting.traces import Snippet, gallery
 from bids_app.recording import Array, Cap
+from bids_app.stats.basic import TEST_COLUMNS
 
 MAX_MAPS = 4
 _MAX_COLUMNS = 6
@@ -219,3 +220,11 @@ def group_panels(results: Results, cohort: Cohort, settings: TimefreqSettings) -
         caption = f"{_gamma_rule(settings)} One-tailed sign flips across infants."
         further = {"n": table.n, "p": table.p, "p (FDR)": table.p_fdr}
         yield Panel("Gamma check", caption, _gamma_table(table, further))
+    if "timefreq_gamma_effects" in outputs:
+        caption = (
+            "Share of trials with gamma after the stimulus, less chance. Each covariate alone, not "
+            "adjusted for age: a slope per unit, or one level minus another. n counts infants, "
+            "with twins and repeated sessions once."
+        )
+        columns = ["term", "comparison", "condition", "channel", *TEST_COLUMNS, "p_fdr"]
+        yield Panel("Covariates and gamma", caption, outputs["timefreq_gamma_effects"][columns])

@@ -115,6 +115,8 @@ class GroupSettings(Parameters):
     """Corrected p under which a point of a map is significant."""
     tested: Literal["log_change", "as_mapped"] = "log_change"
     """The change in logarithms, or each infant's map as it is, which is biased."""
+    covariates: tuple[str, ...] = ()
+    """Columns of participants.tsv to test against the gamma excess, one at a time."""
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"papers": {"tested": "as_mapped"}}
 
@@ -172,6 +174,11 @@ def _wavelets(own: Range) -> str:
 def methods(settings: TimefreqSettings) -> str:
     baseline = f"the baseline of {settings.baseline_s[0]:g} to {settings.baseline_s[1]:g} s"
     logs, high, gamma = settings.group.tested == "log_change", settings.high, settings.gamma
+    names = settings.group.covariates
+    covariates = (
+        f" So was each covariate ({', '.join(names)}), with Welch's test between the levels of a "
+        "factor; the maps were not adjusted for them."
+    ) * bool(names)
     paragraphs = {
         "low": (
             f"Every channel, in the {settings.reference} reference, was transformed with "
@@ -193,10 +200,11 @@ def methods(settings: TimefreqSettings) -> str:
             f"across infants. Gamma ({gamma.band_hz[0]:g}-{gamma.band_hz[1]:g} Hz) counted as an "
             f"oscillation in a trial only with a spectral peak of {gamma.peak_db:g} dB and "
             f"{gamma.min_cycles:g} cycles or more, and its rate was compared with that before the "
-            "stimulus."
+            "stimulus. Age was tested on the excess by linear regression, or by a mixed model with "
+            f"cluster-robust errors where it changed within a family.{covariates}"
         ),
     }
     return " ".join(text for name, text in paragraphs.items() if name in settings.ranges) + (
-        " Sessions and twins were averaged, and the false discovery rate was controlled over "
-        "the channels, frequencies and times of each map (after Kaminska et al. 2025)."
+        " For the maps, sessions and twins were averaged, and the false discovery rate was "
+        "controlled over the channels, frequencies and times of each (after Kaminska et al. 2025)."
     )

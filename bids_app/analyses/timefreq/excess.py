@@ -1,0 +1,45 @@
+"""The excess of gamma oscillations over chance, across infants."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bids_app.analyses.effects import covariate_terms, effects
+from bids_app.analyses.timefreq.maps import flip_test
+from bids_app.stats.basic import family_means, fdr
+
+_CELL = ["condition", "channel"]
+_SHOWN = ["oscillation_rate", "chance_rate", "frequency"]
+
+
+def _with_excess(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(value=table.oscillation_rate - table.chance_rate)
+
+
+def excess_tests(table: pd.DataFrame, permutations: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Test the mean excess, and its slope on age.
+
+    The mean is tested by sign flips: a t-test errs too often on rates that are mostly zero.
+    """
+    table, rows = _with_excess(table), []
+    for labels, own in family_means(table, _CELL, [*_SHOWN, "value"]).groupby(_CELL):
+        test = flip_test(list(own.value.to_numpy()), permutations, rng, "greater")
+        names = dict(zip(_CELL, labels, strict=True))
+        rows.append(names | own[_SHOWN].mean().to_dict() | {k: v[()] for k, v in test.items()})
+    parts = [pd.DataFrame(rows).assign(term="mean")]
+    if len(aged := table.dropna(subset="age_weeks")):
+        age = ("age", "slope", aged.groupby("session_id").age_weeks.first())
+        means = family_means(aged, _CELL, _SHOWN).groupby(_CELL)[_SHOWN].mean().reset_index()
+        parts.append(means.merge(effects(aged, _CELL, [age]).drop(columns="comparison"), on=_CELL))
+    found = pd.concat(parts, ignore_index=True)
+    return found.assign(p_fdr=found.groupby("term").p.transform(fdr))
+
+
+def covariate_tests(
+    table: pd.DataFrame, sessions: pd.DataFrame, names: Sequence[str], notes: list[str]
+) -> pd.DataFrame:
+    """Test each covariate on the excess, as a family of its own."""
+    table = _with_excess(table).sort_values(_CELL, kind="stable")
+    found = effects(table, _CELL, covariate_terms(sessions, names, notes))
+    return found.assign(p_fdr=found.groupby("term").p.transform(fdr))
