@@ -15,6 +15,8 @@ from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.contrasts import find_contrasts
 from bids_app.analyses.effects import Term, covariate_terms, effects
+from bids_app.analyses.targets import find_targets, hemisphere, homologous_pairs
+from bids_app.recording import Cap
 from bids_app.stats.basic import (
     MIN_UNITS,
     Tail,
@@ -28,6 +30,7 @@ RATES = ("response_rate", "excess_rate")
 MIN_MINUTES = 1.0
 _TIE = 1e-7  # above the rounding of shares in the tables
 _CELL = ["condition", "sleep_state"]
+_SLEEP = ("quiet_sleep", "active_sleep")
 
 
 def compare(cohort: Cohort, settings: BrushesSettings, rng: np.random.Generator) -> Results:
@@ -66,6 +69,8 @@ def compare(cohort: Cohort, settings: BrushesSettings, rng: np.random.Generator)
         parts = [rise, _age_test(table, by, value)]
         parts = [part.assign(p_fdr=fdr(part.p)) for part in parts if len(part)]
         _add_tests(results, "brush_power_tests", "spontaneous brushes' power", parts)
+        states = enough(cohort.table("brush_power_states"), "n_events")
+        _power_contrasts(table, states, cohort.cap, settings, results)
         if len(clusters := electrode_clusters(cohort)):
             results.outputs["brush_clusters"] = clusters
     if len(table := cohort.table("brush_agreement")):
@@ -108,15 +113,19 @@ def _age_test(table: pd.DataFrame, by: list[str], value: str) -> pd.DataFrame:
     return tests.drop(columns=["term", "comparison"], errors="ignore").assign(test="age")
 
 
+def _differences(
+    table: pd.DataFrame, column: str, pair: Sequence[str], by: list[str], value: str
+) -> pd.DataFrame:
+    """Return the first level of a column less the second, within sessions."""
+    first, second = (table[table[column] == level] for level in pair)
+    both = first.merge(second[["session_id", *by, value]], on=["session_id", *by])
+    return both.assign(difference=both[f"{value}_x"] - both[f"{value}_y"])
+
+
 def _paired_test(
     table: pd.DataFrame, column: str, pair: Sequence[str], by: list[str], value: str
 ) -> pd.DataFrame:
-    """Test the first level of a column less the second, within sessions."""
-    first, second = (table[table[column] == level] for level in pair)
-    both = first.merge(second[["session_id", *by, value]], on=["session_id", *by])
-    return _mean_test(
-        both.assign(difference=both[f"{value}_x"] - both[f"{value}_y"]), by, "difference"
-    )
+    return _mean_test(_differences(table, column, pair, by, value), by, "difference")
 
 
 def _rate_tests(
@@ -160,6 +169,45 @@ def _covariate_tests(
         return []
     table = pd.concat(parts, ignore_index=True)
     return [table.assign(p_fdr=table.groupby("term").p.transform(fdr))]
+
+
+def _power_contrasts(
+    power: pd.DataFrame, states: pd.DataFrame, cap: Cap, settings: BrushesSettings, results: Results
+) -> None:
+    """Compare hemispheres and sleep states, each target with the brushes of its own side.
+
+    Over the brushes of both sides, power would follow how many each side has.
+    """
+    names = list(dict.fromkeys([*cap.names, *power.channel]))
+    targets = find_targets(settings.targets, names, cap).names
+    sides = {name: hemisphere(name, cap) for name in targets}
+    by, value, parts = ["channel", "band"], "delta_log_power", []
+    power = power[power.side == power.channel.map(sides)]
+    if pairs := [
+        _differences(power, "channel", (right, left), ["band"], value).assign(
+            channel=f"{right} vs {left}"
+        )
+        for left, right in homologous_pairs(targets, cap)
+    ]:
+        both = pd.concat(pairs, ignore_index=True)
+        parts.append(_mean_test(both, by, "difference").assign(test="hemispheres"))
+        parts.append(_age_test(both, by, "difference").assign(test="hemispheres_age"))
+    if len(states):
+        states = states[states.side == states.channel.map(sides)]
+        tests = _paired_test(states, "sleep_state", _SLEEP, by, value)
+        parts.append(tests.assign(test="sleep_states"))
+    parts = [part.assign(p_fdr=fdr(part.p)) for part in parts if len(part)]
+    for test, subject in (
+        ("hemispheres", "on left and right targets that mirror each other"),
+        ("sleep_states", "in quiet and active sleep"),
+    ):
+        if not any(part.test.eq(test).any() for part in parts):
+            results.notes.append(
+                f"The power of spontaneous brushes is not compared {subject}: no session has "
+                f"{settings.group.min_trials} or more measured in each."
+            )
+    if parts:
+        _add_tests(results, "brush_power_contrasts", "brushes' power by side and state", parts)
 
 
 def _episodes(occurrence: pd.DataFrame, timing: pd.DataFrame, results: Results) -> None:

@@ -62,6 +62,8 @@ def group_panels(results: Results, cohort: Cohort, settings: BrushesSettings) ->
         yield from _episodes(outputs, cohort.cap)
     if "brush_power_tests" in outputs:
         yield from _power(outputs["brush_power_tests"], cohort.cap, settings)
+    if "brush_power_contrasts" in outputs and outputs["brush_power_contrasts"].p.notna().any():
+        yield _power_contrasts(outputs["brush_power_contrasts"])
     if "brush_clusters" in outputs:
         yield _clusters(outputs["brush_clusters"], cohort.cap, settings)
 
@@ -140,6 +142,19 @@ def _power(tests: pd.DataFrame, cap: Cap, settings: BrushesSettings) -> Iterator
                 f"dots: FDR p < {SIGNIFICANT}. n = {table.n.min()} to {table.n.max()}; {_COUNTED}"
             )
             yield Panel(title, caption, drawing.power_maps(table, "effect", label, cap, settings))
+
+
+def _power_contrasts(tests: pd.DataFrame) -> Panel:
+    tests = tests.dropna(subset="p").sort_values(["test", "p"], kind="stable")
+    shown = tests[(tests.p_fdr < SIGNIFICANT) | ~tests.test.duplicated()]
+    caption = (
+        "Change in log10 power at a target, in the brushes of its own side: right less left "
+        "(hemispheres), the slope of that per week (hemispheres_age), and quiet less active sleep "
+        f"(sleep_states). Of {len(tests)} tests, those with FDR p < {SIGNIFICANT} are shown, or "
+        f"else the lowest p of each kind; the file has all. {_COUNTED}"
+    )
+    title = "Power of spontaneous brushes by hemisphere and sleep state"
+    return Panel(title, caption, shown[["test", "channel", "band", *_SHOWN]])
 
 
 def _clusters(table: pd.DataFrame, cap: Cap, settings: BrushesSettings) -> Panel:

@@ -26,6 +26,11 @@ def quiet_time(run: CleanRecording, found: Found, settings: BrushesSettings) -> 
     return without(found.searched, near)
 
 
+def _state_times(run: CleanRecording) -> dict[str, Array]:
+    states = run.source.sleep_spans.groupby("trial_type")
+    return {str(state): from_spans(spans.onset, spans.duration) for state, spans in states}
+
+
 def densities(
     session: Session, found: Sequence[Found], targets: Sequence[str], settings: BrushesSettings
 ) -> pd.DataFrame:
@@ -52,8 +57,8 @@ def _counts(
         places[ON_TARGETS] = on_channels(events, targets)
     places |= {name: on_channels(events, [name]) for name in good}
     times = {ALL_STATES: quiet}
-    for state, spans in run.source.sleep_spans.groupby("trial_type"):
-        times[str(state)] = without(quiet, without(quiet, from_spans(spans.onset, spans.duration)))
+    for state, spans in _state_times(run).items():
+        times[state] = without(quiet, without(quiet, spans))
     for state, time in times.items():
         for place, own in places.items():
             yield state, place, peaks_in(time, own).sum(), lengths(time).sum() / 60
@@ -92,10 +97,10 @@ def spectra(
     shown = (freqs > 0) & (freqs <= min(_HIGHEST_HZ, session.bandwidth_hz))
     before, after = total[:, shown] / (count or np.nan)
     spectrum = {"frequency": freqs[shown], "log_before": before, "log_after": after}
-    sides = _sides(events, targets, session)
+    sides, states = _sides(events, targets, session), _states(events, session)
     return {
         "brush_spectrum": pd.DataFrame(spectrum).assign(n_events=len(events)),
-        **_band_outputs(np.array(changes), sides, session.names, list(bands)),
+        **_band_outputs(np.array(changes), sides, states, session.names, list(bands)),
     }
 
 
@@ -113,20 +118,43 @@ def _sides(events: pd.DataFrame, targets: Sequence[str], session: Session) -> di
     return sides
 
 
+def _states(events: pd.DataFrame, session: Session) -> dict[str, Array]:
+    """Return which events peak in each sleep state that has any."""
+    states: dict[str, Array] = {}
+    for index, run in enumerate(session.runs):
+        for state, time in _state_times(run).items():
+            if len(own := peaking_within(events[events.run == index], time)):
+                states[state] = states.get(state, False) | events.index.isin(own.index)
+    return states
+
+
+def _mean_change(changes: pd.DataFrame) -> pd.DataFrame:
+    summary = pd.DataFrame({"n_events": changes.count(), "delta_log_power": changes.mean()})
+    return summary.reset_index().query("n_events > 0")
+
+
 def _band_outputs(
-    changes: Array, sides: dict[str, Array], names: Sequence[str], bands: list[str]
+    changes: Array,
+    sides: dict[str, Array],
+    states: dict[str, Array],
+    names: Sequence[str],
+    bands: list[str],
 ) -> dict[str, Any]:
     index = pd.MultiIndex.from_product([names, bands], names=["channel", "band"])
     table, parts = pd.DataFrame(changes.reshape(len(changes), -1), columns=index), []
     correlations = np.full((len(sides), len(bands), len(names), len(names)), np.nan, np.float32)
     for matrices, (side, chosen) in zip(correlations, sides.items(), strict=True):
         own = table[chosen]
-        summary = pd.DataFrame({"n_events": own.count(), "delta_log_power": own.mean()})
-        parts.append(summary.reset_index().assign(side=side))
+        parts.append(_mean_change(own).assign(side=side))
         for matrix, band in zip(matrices, bands, strict=True):
             matrix[:] = own.xs(band, axis=1, level="band").corr(min_periods=MIN_FOR_CORRELATIONS)
     axes = {"sides": list(sides), "bands": bands, "channels": names}
+    by_state = [
+        _mean_change(table[chosen & inside]).assign(side=side, sleep_state=state)
+        for state, inside in states.items()
+        for side, chosen in sides.items()
+    ]
     return {
-        "brush_power": pd.concat(parts).query("n_events > 0"),
+        "brush_power": pd.concat(parts),
         "brush_correlations": axes | {"correlations": correlations},
-    }
+    } | ({"brush_power_states": pd.concat(by_state)} if by_state else {})
