@@ -26,6 +26,9 @@ class FilterSettings(Parameters):
     regularisation: Positive = 0.03
     """Noise at each electrode, as a share of the variance that the rest of the brain gives it.
     More trades selectivity for less noise."""
+    weak_regularisation: Positive = 0.3
+    """The least regularisation where a dipole is under sources.min_prominence. Its orientation is
+    then uncertain, and a narrow filter turned the wrong way would cancel or reverse the source."""
     orientation: Literal["data", "radial"] = "data"
     """Turn each dipole to where its activity stands out most from the rest of the brain's, or
     point it straight out of the head, which suits only the plain filter or a radial source."""

@@ -9,7 +9,9 @@ from bids_app import memory
 from bids_app.analyses.contract import Results
 from bids_app.analyses.sources import ANALYSIS
 from bids_app.analyses.sources.settings import SourcesSettings
+from bids_app.head import HeadSettings
 from bids_app.recording import Infant
+from bids_app.simulation import cohort_specs, simulate
 
 
 def test_the_evoked_source_is_the_average_of_the_planted_one(evoked):
@@ -124,3 +126,33 @@ def test_the_report_is_drawn_with_and_without_an_anatomy(evoked):
         panels = list(ANALYSIS.session_panels(Results(outputs), session.cap, SourcesSettings()))
         assert [panel.title for panel in panels][-2:] == ["Dipole fits", "Dipole fits in numbers"]
         assert bool(panels[0].content.axes[0].images) == (outputs is results.outputs)
+
+
+def test_infants_recorded_twice_keep_their_change_with_age(evoked):
+    rng, ages = np.random.default_rng(0), np.tile([30.0, 36.0], 6)
+    values = -0.5 * ages[:, None] + rng.normal(0, 3, (6, 1)).repeat(2, axis=0)
+    infants = [Infant(f"{i // 2}", age) for i, age in enumerate(ages)]
+    cohort = cohort_with(evoked, values + rng.normal(0, 0.1, (12, 8)), infants)
+    tests = memory.compare(cohort, "sources").outputs["source_tests"]
+    slopes = tests.query("test == 'age' and hemisphere != 'left-right'")
+    np.testing.assert_allclose(slopes.effect, -0.5, atol=0.03)
+    assert set(slopes.n) == {6}
+
+
+def test_an_unsure_evoked_polarity_is_warned_of(evoked):
+    _, session, erp, results = evoked
+    assert not any("evoked dipole" in note for note in results.notes)
+    strict = SourcesSettings(export_head=False, min_polarity_margin=1)
+    notes = memory.measure(session, "sources", strict, {"erp": erp}).notes
+    assert any("left evoked dipole hardly shows" in note for note in notes)
+
+
+def test_a_response_of_both_sides_is_negative_on_both():
+    design = {"trials": {"voice": 12}, "planum_only": False}
+    common = {"sfreq": 256, "auditory": design, "head": {"circumference_cm": 32}}
+    infant = simulate(cohort_specs("auditory", 12, 41, **common)[2])
+    head = HeadSettings(mesh="coarse", grid_steps=8)
+    session = memory.clean_session([infant.recording], None, head)
+    upstream = {"erp": memory.measure(session, "erp")}
+    results = memory.measure(session, "sources", SourcesSettings(export_head=False), upstream)
+    assert (results.outputs["source_peaks"].query("peak == 'N2'").mean_amplitude < -3).all()

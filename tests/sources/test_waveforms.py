@@ -7,8 +7,9 @@ from bids_app import memory
 from bids_app.analyses.sources import ANALYSIS
 from bids_app.analyses.sources.settings import SourcesSettings
 from bids_app.errors import Skipped
+from bids_app.head import HeadSettings
 from bids_app.recording import Channel, Infant
-from bids_app.simulation import InfantSpec
+from bids_app.simulation import InfantSpec, cohort_specs, simulate
 from bids_app.simulation.caps import CAPS
 from bids_app.simulation.head import Head
 
@@ -75,7 +76,23 @@ def test_a_side_without_a_source_is_warned_of(make_session):
     results = measure(make_session(np.tile(eeg, 6) + noise))
     left, right = results.outputs["source_dipoles"].prominence
     assert right < 1.5 < left
-    assert "No activity stands out at the right dipole" in results.notes[0]
+    assert "No activity stands out at the right dipole" in " ".join(results.notes)
+
+
+def test_a_weak_source_that_ties_with_the_background_is_not_reversed():
+    design = {"trials": {"voice": 12}, "planum_only": True}
+    common = {"sfreq": 256, "auditory": design, "head": {"circumference_cm": 32}}
+    infant = simulate(cohort_specs("auditory", 50, 37, **common)[9])
+    head = HeadSettings(mesh="coarse", grid_steps=8)
+    session = memory.clean_session([infant.recording], None, head)
+    pattern = session.runs[0].projection @ infant.truth.dipoles["left"].pattern[:32]
+    narrow, wide = measure(session, min_prominence=0), measure(session)
+    before, after = (
+        1e-3 * own.outputs["source_maps"]["weights"][0, 0] @ pattern for own in (narrow, wide)
+    )
+    assert before < 0 < 0.5 < after
+    assert set(wide.outputs["source_filter"].regularisation) == {0.3}
+    assert "were widened" in wide.notes[0]
 
 
 def test_head_size_does_not_pass_for_maturation(make_session):

@@ -14,7 +14,9 @@ def _methods(settings: SourcesSettings) -> str:
         "by least squares"
         if own.kind == "plain"
         else "by generalised least squares, against a modelled covariance of independent sources "
-        f"throughout the rest of the brain plus {own.regularisation:.0%} electrode noise"
+        f"throughout the rest of the brain plus {own.regularisation:.0%} electrode noise "
+        f"({max(own.regularisation, own.weak_regularisation):.0%} where a dipole's strongest "
+        f"direction exceeded the next less than {settings.min_prominence:g}-fold)"
     )
     orientation = (
         "pointed radially"
@@ -28,12 +30,14 @@ def _methods(settings: SourcesSettings) -> str:
         "their maps at N1 and N2 were scanned over the whole brain with one dipole and with a "
         "mirrored pair. Mean source amplitudes in the N1 and N2 windows were tested against zero, "
         "between hemispheres, between conditions and against age, by t-tests on one value per "
-        "family, with the false discovery rate controlled within each kind of test."
+        "family, or a mixed model if age varied within a family. The false discovery rate was "
+        "controlled within each kind of test."
     )
     return (
         "The good EEG channels were projected onto one dipole in each planum temporale (Saadatmehr "
-        "et al. 2022), through a head model sized to the infant (by default from the measured "
-        "circumference, else from the median for age of Fenton and Kim 2013). The reference and "
+        "et al. 2022), through a head model (by default a parametric six-tissue finite-element "
+        "head, sized from the measured circumference, else from the median for age of Fenton and "
+        "Kim 2013). The reference and "
         "the components that cleaning removed were projected out of the data and the lead field. "
         f"The two dipoles were fitted jointly {fit}. Each {orientation}, and was signed so that a "
         "wave that is negative over that side's temporal electrodes is negative in the source."

@@ -13,6 +13,7 @@ from bids_app.analyses.sources.settings import SourcesSettings
 from bids_app.analyses.targets import hemisphere
 from bids_app.errors import Skipped
 from bids_app.head.dipoles import SIDES
+from bids_app.head.filters import scalp_maps, temporal_share
 from bids_app.head.model import Subspace
 from bids_app.recording import Array
 
@@ -69,7 +70,14 @@ def add_evoked(
         head, [n for n, ok in zip(names, whole, strict=True) if ok], session.runs, settings
     )
     view = _view(averages, space, settings.evoked_window_s)
-    projection = Projection.fit(head, [view], settings.filter)
+    projection = Projection.fit(head, [view], settings)
+    shares = temporal_share(head, scalp_maps(head, projection.orientations))
+    results.notes += [
+        f"The {side} evoked dipole hardly shows at its temporal electrodes, so the sign of its "
+        "evoked waveforms and amplitudes may be reversed."
+        for side, share in zip(SIDES, shares, strict=True)
+        if share < settings.min_polarity_margin
+    ]
     weights = _NAM_PER_MICROVOLT * space.spread(projection.weights[0], names)
     waves = weights @ np.nan_to_num(averages["mean"])
     sides = {str(name): hemisphere(name, session.cap) for name in averages["targets"]}

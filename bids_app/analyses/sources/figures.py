@@ -40,6 +40,7 @@ _VIEWS = (
 _AXES = ("right (mm)", "front (mm)", "up (mm)")
 _SHORT = {"hemisphere": "side", "goodness_of_fit": "fit", "explained_variance": "explained"}
 _SHORT |= {f"{place}_leakage": place for place in ("vertex", "opposite", "rest")}
+_SHORT["regularisation"] = "reg."
 _MOST_LABELS = 36
 _TAIL_MM = 9
 

@@ -5,21 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bids_app.analyses.age_slope import age_slope
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.contrasts import Contrast, find_contrasts
 from bids_app.analyses.sources.settings import GroupSettings, SourcesSettings
 from bids_app.head.dipoles import SIDES
 from bids_app.recording import Array
-from bids_app.stats.basic import (
-    MIN_UNITS,
-    Test,
-    family_mean_arrays,
-    family_means,
-    fdr,
-    one_sample,
-    slope,
-)
+from bids_app.stats.basic import MIN_UNITS, family_mean_arrays, family_means, fdr, one_sample
 
 DIFFERENCE = "left-right"
 PLACE = ["right", "front", "up"]
@@ -41,13 +34,13 @@ def _tests(peaks: pd.DataFrame, contrasts: list[Contrast]) -> Iterator[dict[str,
         ("condition", _minus(both, "condition", c.first, c.second, c.name)) for c in contrasts
     ]
     keys = ["condition", "hemisphere", "peak"]
-    for test, table in [*tables, ("age", both.dropna(subset="age_weeks"))]:
-        for label, units in family_means(table, keys, ["mean_amplitude", "age_weeks"]).groupby(
-            keys
-        ):
-            values = units.mean_amplitude
-            found: Test = slope(units.age_weeks, values) if test == "age" else one_sample(values)
+    for test, table in tables:
+        for label, units in family_means(table, keys, ["mean_amplitude"]).groupby(keys):
+            found = one_sample(units.mean_amplitude)
             yield {"test": test, **dict(zip(keys, label, strict=True)), **found}
+    for label, rows in both.dropna(subset="age_weeks").groupby(keys):
+        trend = age_slope(rows, rows.mean_amplitude)
+        yield {"test": "age", **dict(zip(keys, label, strict=True)), **trend}
 
 
 def _add_tests(results: Results, peaks: pd.DataFrame, settings: GroupSettings) -> None:

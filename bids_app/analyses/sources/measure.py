@@ -86,6 +86,7 @@ def _filter_table(views: Sequence[RunView], projection: Projection) -> pd.DataFr
             "recording": PurePosixPath(view.run.source.path).name,
             "hemisphere": SIDES,
             "n_channels": len(view.space.names),
+            "regularisation": projector.settings.regularisation,
             "explained_variance": explained,
             "noise_gain": 1e3 * leakage.pop("noise"),
         }
@@ -136,6 +137,11 @@ def _summarise(results: Results, settings: SourcesSettings) -> None:
         f"at {low:g}-{high:g} Hz. Up to {filters.vertex_leakage.max():.0%} of a source at the "
         "vertex would leak into them."
     )
+    if filters.regularisation.max() > settings.filter.regularisation:
+        results.notes.append(
+            "The filters of both sides were widened, so as not to cancel a source of uncertain "
+            "orientation. They pass more background, which raises the waveforms' amplitude."
+        )
     for row in dipoles.itertuples():
         label = f"Source amplitude, {row.hemisphere} planum"
         results.headlines.append(Headline(f"rms_{row.hemisphere}", row.rms, "nAm", label))
@@ -160,7 +166,7 @@ def measure(
 ) -> Results:
     """Project the session, and its averaged responses where ``erp`` was done."""
     head, (views, notes) = session.head(), _views(session, settings)
-    projection = Projection.fit(head, views, settings.filter)
+    projection = Projection.fit(head, views, settings)
     results = Results(
         _project(session, views, projection)
         | {

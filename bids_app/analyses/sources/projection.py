@@ -1,7 +1,7 @@
 """Project the runs of a session onto the two dipoles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -107,7 +107,21 @@ class Projection:
     prominence: Array
 
     @classmethod
-    def fit(cls, head: HeadModel, views: Sequence[View], settings: FilterSettings) -> "Projection":
+    def fit(cls, head: HeadModel, views: Sequence[View], settings: SourcesSettings) -> "Projection":
+        """Fit the dipoles, with a wider filter if the orientation of either is uncertain.
+
+        Both sides are widened, so that they still compare. Prominence stays that of the first fit.
+        """
+        own = settings.filter
+        first = cls._fit(head, views, own)
+        narrow = own.kind == "selective" and own.regularisation < own.weak_regularisation
+        if not narrow or first.prominence.min() >= settings.min_prominence:
+            return first
+        wide = own.model_copy(update={"regularisation": own.weak_regularisation})
+        return replace(cls._fit(head, views, wide), prominence=first.prominence)
+
+    @classmethod
+    def _fit(cls, head: HeadModel, views: Sequence[View], settings: FilterSettings) -> "Projection":
         """Fit the dipoles, signed so that each rises and falls with its temporal electrodes."""
         projectors = [Projector.of(head, view.space, settings) for view in views]
         moments = sum(
@@ -117,9 +131,10 @@ class Projection:
         orientations, prominence = orient(head, np.asarray(moments), settings)
         weights = [projector.weights(orientations) for projector in projectors]
         observed = temporal_share(head, _patterns(head, views, weights))
-        signs = np.where(observed < 0, -1, 1)[:, None]
-        modelled = temporal_share(head, scalp_maps(head, signs * orientations))
-        margins = np.minimum(np.abs(observed), modelled)
+        modelled = temporal_share(head, scalp_maps(head, orientations))
+        # The data alone mislead when the sides are correlated: each adds to the other's pattern.
+        signs = np.where(observed + modelled < 0, -1, 1)[:, None]
+        margins = (signs * np.column_stack([observed, modelled])).min(axis=1)
         signed = [signs * own for own in weights]
         return cls(views, projectors, signs * orientations, signed, margins, prominence)
 

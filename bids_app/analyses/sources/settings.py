@@ -47,8 +47,9 @@ class SourcesSettings(Parameters):
     """Length of the artifact-free windows over which that band's covariance is summed."""
     min_polarity_margin: NonNegative = 0.2
     """Warn if a dipole gives its temporal electrodes less than this share of its largest value."""
-    min_prominence: NonNegative = 1.5
-    """Warn if a dipole's strongest direction stands out from the next by less than this factor."""
+    min_prominence: NonNegative = 2.0
+    """Warn, and widen the selective filter, if a dipole's strongest direction stands out from the
+    next by less than this factor."""
     evoked: bool = True
     """Project and localise the averaged responses, where there are stimuli. It runs `erp`."""
     evoked_window_s: Interval = (0.2, 1.2)

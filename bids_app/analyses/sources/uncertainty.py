@@ -46,7 +46,7 @@ def spread(head: HeadModel, nominal: Projection, settings: SourcesSettings) -> p
     """Repeat the whole projection, orientation and polarity included, for each variant."""
     variance, rows = nominal.covariance(nominal), []
     for change, direction, sizes, varied in _variants(head, settings.uncertainty):
-        other = Projection.fit(varied, nominal.views, settings.filter)
+        other = Projection.fit(varied, nominal.views, settings)
         own = other.covariance(other)
         correlations = other.covariance(nominal) / np.sqrt(own * variance)
         values = zip(SIDES, sizes, correlations, np.sqrt(own / variance), strict=True)
