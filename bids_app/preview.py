@@ -22,7 +22,7 @@ def _plan(job: Job, recordings: Sequence[Recording]) -> list[str]:
     for name in job.analyses:
         try:
             analyses.load(name).check(recordings, settings.of(name))
-            if analyses.load(name).uses_head:
+            if analyses.load(name).needs_head:
                 head.check_head(recordings[0].infant, settings.head)
         except Skipped as reason:
             lines.append(f"{name}: would be skipped. {reason}")

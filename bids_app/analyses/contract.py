@@ -76,3 +76,4 @@ class Analysis(Generic[S]):
     references: tuple[str, ...] = ()
     needs: Callable[[S], tuple[str, ...]] = lambda settings: ()
     uses_head: bool = False  # whether ``measure`` calls ``Session.head``
+    needs_head: bool = False  # whether it is skipped without one

@@ -5,6 +5,7 @@ from bids_app.head.cap import place_cap
 from bids_app.head.model import HeadModel
 from bids_app.head.settings import HeadSettings
 from bids_app.head.templates import template_directions
+from bids_app.head.text import methods
 from bids_app.head.user_files import check_head, head_inputs
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "build_head",
     "check_head",
     "head_inputs",
+    "methods",
     "place_cap",
     "template_directions",
 ]

@@ -13,7 +13,7 @@ from bids_app.derivatives.records import Record
 from bids_app.job import Job
 from bids_app.plotting.panel import Panel
 from bids_app.report.page import Part, Section, is_current, write_page
-from bids_app.report.sections import section
+from bids_app.report.sections import methods_text, section
 
 _QUALITY_HEADINGS = {
     "session_id": "session",
@@ -105,14 +105,15 @@ def _shared_notes(members: Sequence[Member]) -> list[str]:
 
 def _analysis(job: Job, record: Record, members: Sequence[Member]) -> Section:
     analysis = analyses.load(record.step)
-    settings = job.settings_as_used(record.recipe.settings).of(record.step)
+    used = job.settings_as_used(record.recipe.settings)
+    settings = used.of(record.step)
     own = section(
         record,
         analysis.title,
         lambda: analysis.group_panels(
             job.store.results(record), cohorts.cohort(job.store, members), settings
         ),
-        analysis.methods(settings),
+        methods_text(record.step, used),
         analysis.references,
     )
     own.notes = [*own.notes, *_shared_notes(members)]

@@ -14,7 +14,7 @@ from bids_app.job import Job
 from bids_app.plotting.panel import Panel
 from bids_app.plotting.traces import Snippet, gallery
 from bids_app.report.page import Part, Section, is_current, write_page
-from bids_app.report.sections import section
+from bids_app.report.sections import methods_text, section
 
 _GALLERY_SIZE, _GALLERY_CHANNELS, _GALLERY_WINDOW_S = 6, 4, (-2.0, 6.0)
 
@@ -114,12 +114,13 @@ def _quality(job: Job, session: SessionRecord) -> Section:
 
 def _analysis(job: Job, session: SessionRecord, record: Record) -> Section:
     analysis = analyses.load(record.step)
-    settings = job.settings_as_used(record.recipe.settings).of(record.step)
+    used = job.settings_as_used(record.recipe.settings)
+    settings = used.of(record.step)
     return section(
         record,
         analysis.title,
         lambda: analysis.session_panels(job.store.results(record), session.cap, settings),
-        analysis.methods(settings),
+        methods_text(record.step, used),
         analysis.references,
     )
 

@@ -2,9 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from bids_app import analyses, head
 from bids_app.derivatives.records import Record
 from bids_app.plotting.panel import Panel
 from bids_app.report.page import Section
+from bids_app.settings import Settings
+
+
+def methods_text(name: str, settings: Settings) -> str:
+    analysis = analyses.load(name)
+    text = analysis.methods(settings.of(name))
+    return f"{text} {head.methods(settings.head)}" if analysis.needs_head else text
 
 
 def section(

@@ -5,6 +5,7 @@ import pytest
 from bids_app import arguments, settings
 from bids_app.errors import UsageError
 from bids_app.parameters import Parameters
+from bids_app.report.sections import methods_text
 from tests.app.support import ROOT
 
 
@@ -61,3 +62,14 @@ def test_a_wrong_setting_is_named_with_its_remedy(tmp_path, text, message):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(UsageError, match=message):
         settings.load(tmp_path / "s.toml")
+
+
+def test_the_methods_text_names_the_head_that_was_used():
+    sphere = settings.load(
+        flags={"head": {"model": "sphere", "conductivity": {"skull_s_per_m": 0.2}}}
+    )
+    text = methods_text("sources", sphere)
+    assert "concentric spheres" in text
+    assert "skull 0.2, scalp" in text
+    assert "finite-element" not in text
+    assert "finite-element" in methods_text("sources", settings.load())

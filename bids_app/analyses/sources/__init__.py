@@ -35,9 +35,7 @@ def _methods(settings: SourcesSettings) -> str:
     )
     return (
         "The good EEG channels were projected onto one dipole in each planum temporale (Saadatmehr "
-        "et al. 2022), through a head model (by default a parametric six-tissue finite-element "
-        "head, sized from the measured circumference, else from the median for age of Fenton and "
-        "Kim 2013). The reference and "
+        "et al. 2022), through a head model. The reference and "
         "the components that cleaning removed were projected out of the data and the lead field. "
         f"The two dipoles were fitted jointly {fit}. Each {orientation}, and was signed so that a "
         "wave that is negative over that side's temporal electrodes is negative in the source."
@@ -62,4 +60,5 @@ ANALYSIS = Analysis(
     ),
     needs=lambda settings: ("erp",) if settings.evoked else (),
     uses_head=True,
+    needs_head=True,
 )
