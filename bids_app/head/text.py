@@ -10,7 +10,7 @@ def methods(settings: HeadSettings) -> str:
     size = (
         f"sized to a circumference of {100 * settings.circumference_m:g} cm"
         if settings.circumference_m
-        else "sized from the measured circumference, else from the median for age (Fenton and Kim 2013)"
+        else "sized by the measured circumference, else by the median for age (Fenton and Kim 2013)"
     )
     if anatomy.segmentation:
         source = (
