@@ -35,6 +35,9 @@ def run() -> str:
             _enlarge(out, size)
             shutil.rmtree(out / "group", ignore_errors=True)
             costs[f"{size} infants"] = app(bids, out, "group")
+            tested = (out / "group" / "task-auditory_desc-bandpower_stats.tsv").read_text()
+            if f"\t{size}\t" not in tested:
+                raise SystemExit(f"The group level did not test {size} infants.")
     small, large = costs.values()
     return f"""
 Default settings on 32 channels. {MEASURED} simulated infants were measured, and their results were

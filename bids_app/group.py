@@ -27,15 +27,6 @@ _COHORT = "the cohort"
 log = logging.getLogger(__name__)
 
 
-def _withdrawn(session: SessionRecord) -> SessionRecord:
-    reason = (
-        "BIDS_DIR no longer has this infant. To use the results anyway, give an empty folder as "
-        "BIDS_DIR."
-    )
-    log.warning("%s is left out. %s", session.name, reason)
-    return session.model_copy(update={"runs": [], "failures": [reason]})
-
-
 def _selected(job: Job) -> dict[str, list[SessionRecord]]:
     """Return the selected sessions, by task."""
     sessions, selection = job.store.sessions(), job.selection
@@ -43,8 +34,6 @@ def _selected(job: Job) -> dict[str, list[SessionRecord]]:
         raise EmptySelectionError(
             f"{job.output_dir} holds no results. Run the participant level first."
         )
-    if present := dataset.participant_labels(job.bids_dir):
-        sessions = [own if own.entities["sub"] in present else _withdrawn(own) for own in sessions]
     wanted = {"sub": selection.participants, "ses": selection.sessions, "task": selection.tasks}
     for entity, labels in wanted.items():
         known = {session.entities.get(entity, "") for session in sessions}
@@ -278,6 +267,14 @@ def run_group(job: Job) -> bool:
     members = {task: _members(job, sessions) for task, sessions in selected.items()}
     for label in _unprocessed(job):
         log.warning("sub-%s has no participant-level results and is left out.", label)
+    if present := dataset.participant_labels(job.bids_dir):
+        used = {s.entities["sub"] for own in selected.values() for s in own if s.runs}
+        if absent := sorted(used - set(present)):
+            log.warning(
+                "These infants are included, but BIDS_DIR does not have them: %s. If they were "
+                "withdrawn, delete their folders in OUTPUT_DIR.",
+                ", ".join(absent),
+            )
     with owning(job.store.folder({})):
         tasks = [_run_task(job, task, selected[task], members[task]) for task in selected]
         if not job.reports_only:

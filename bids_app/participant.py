@@ -316,6 +316,21 @@ def _remove_stale(job: Job, participant: str, processed: Sequence[SessionRecord]
     store.sweep(folder)
 
 
+def set_aside_withdrawn(job: Job) -> None:
+    """Keep the infants who have left the dataset out of the group. Their files stay."""
+    present = dataset.participant_labels(job.bids_dir)
+    reason = (
+        "The dataset no longer had this infant when all of it was last processed. If that is "
+        "wrong, run the participant level for them again."
+    )
+    for session in job.store.sessions():
+        if session.entities["sub"] not in present and session.runs:
+            log.warning("%s is set aside. %s", session.name, reason)
+            with owning(job.store.folder(session.entities)):
+                changes = {"runs": [], "failures": [reason], "held": True}
+                job.store.save_session(session.model_copy(update=changes))
+
+
 def _check_corrections(job: Job, participant: str) -> None:
     """Report each correction of this infant that is named after no recording."""
     paths = (path for session in job.store.sessions(participant) for path in session.paths)

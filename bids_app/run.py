@@ -16,6 +16,7 @@ from bids_app.derivatives import folder
 from bids_app.errors import EmptySelectionError, MissingInputError, UsageError
 from bids_app.group import preview_group, run_group
 from bids_app.job import Job, with_needs
+from bids_app.participant import set_aside_withdrawn
 from bids_app.preview import preview
 from bids_app.scheduler import Resources, run_participants
 
@@ -130,6 +131,8 @@ def _participant_level(job: Job, options: argparse.Namespace) -> bool:
         "preterm-eeg %s: %d recordings of %d participants", __version__, len(sources), len(work)
     )
     failed = run_participants(job, work, _resources(options))
+    if not (job.selection.participants or job.reports_only):
+        set_aside_withdrawn(job)
     if failed:
         names = ", ".join(f"sub-{label}" for label in failed)
         log.error(

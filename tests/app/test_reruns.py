@@ -184,6 +184,7 @@ def test_results_outlast_a_signal_that_is_out_of_reach(copies, tmp_path):
 def test_an_infant_who_left_the_dataset_leaves_the_group(copies):
     bids, out = copies
     shutil.rmtree(bids / "sub-03")
+    assert app(bids, out, "participant", *QUICK) == 0
     assert app(bids, out, "group", "--analyses", "bandpower") == 0
     assert "no longer" in left_out(out)["sub-03"]
     assert table(out, "desc-bandpower_stats.tsv").n.max() == 2
