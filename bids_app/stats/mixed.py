@@ -4,6 +4,10 @@ The fit is by restricted maximum likelihood. Its own standard errors hold only i
 by an offset alone, and are far too small for a term whose effect varies between infants. Tests
 therefore use the bias-reduced sandwich (CR2) over the outermost groups, with Satterthwaite's
 degrees of freedom (Bell and McCaffrey 2002).
+
+A level with few repeats, such as one infant seen twice, cannot give its own variance: a slope can
+fit those repeats exactly, they then get nearly all the weight, and the sandwich collapses. The
+levels then share their variance equally. The sandwich holds for any such fixed weights.
 """
 
 from collections.abc import Sequence
@@ -20,6 +24,7 @@ from bids_app.recording import Array
 from bids_app.stats.basic import MIN_UNITS, Test, t_test
 
 _TINY = 1e-9
+_MIN_REPEATS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +104,10 @@ def _variance_ratios(rows: Array, starts: Sequence[Array]) -> Array:
     free = [index for index, (outer, inner) in enumerate(pairwise(counts)) if outer < inner]
     if not free:
         return ratios
+    scarce = [index for index in free if counts[index + 1] - counts[index] < _MIN_REPEATS]
+    if free[-1] in scarce:
+        ratios[free] = 1 / len(free)
+        return ratios
     cells = starts[free[-1]]
     ones = np.sqrt(np.diff(cells, append=len(rows)))
     sums = np.add.reduceat(rows, cells) / ones[:, None]
@@ -118,7 +127,7 @@ def _variance_ratios(rows: Array, starts: Sequence[Array]) -> Array:
         bounds=[(0, 12)] * len(free),
         options={"eps": 1e-6},
     )
-    ratios[free] = np.expm1(best.x)
+    ratios[free] = np.expm1(best.x).mean() if scarce else np.expm1(best.x)
     return ratios
 
 

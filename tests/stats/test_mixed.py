@@ -89,3 +89,12 @@ def test_an_effect_that_varies_between_infants_fools_the_plain_model_but_not_our
 def test_a_model_that_the_data_cannot_carry_is_skipped(design, infants, reason):
     with pytest.raises(Skipped, match=reason):
         fit_mixed([1, 4, 2, 8, 5, 7], design, [infants])
+
+
+def test_one_infant_seen_twice_does_not_decide_the_slope():
+    rng, family, p = np.random.default_rng(3), np.r_[np.arange(8), 0], []
+    for _ in range(200):
+        age = rng.uniform(-3, 3, 8)[family] + 2 * (np.arange(9) == 8)
+        y = rng.normal(0, 3, 8)[family] + rng.normal(size=9)
+        p.append(fit_mixed(y, np.column_stack([age**0, age]), [family]).test([0, 1])["p"][0])
+    assert np.sum(np.array(p) < 0.05) <= 18
