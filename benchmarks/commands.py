@@ -32,7 +32,8 @@ def measure(*command: object) -> Cost:
         log = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
     if status:
-        raise SystemExit(f"{' '.join(words)} failed:\n{log[-4000:]}")
+        lines = (line for line in log.splitlines() if " WARNING " not in line)
+        raise SystemExit("\n".join([f"{' '.join(words)} failed:", *lines]))
     seconds = time.perf_counter() - started
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20, log)
 
