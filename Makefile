@@ -7,7 +7,7 @@ export DENO_NO_UPDATE_CHECK := 1
 .PHONY: demo test docs validate benchmark faults slurm packaging pins
 
 demo: $(VENV)/.app
-	test -d demo/bids || $(BIN)/preterm-eeg-simulate demo/bids --paradigm auditory --infants 6 --seed 1
+	test -d demo/bids || $(BIN)/preterm-eeg-simulate demo/bids --paradigm auditory --infants 4 --seed 1
 	$(BIN)/preterm-eeg demo/bids demo/derivatives participant
 	$(BIN)/preterm-eeg demo/bids demo/derivatives group
 	@echo "Open $(CURDIR)/demo/derivatives/group.html"

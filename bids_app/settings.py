@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class Settings(Parameters):
     """The parts that every run has. ``model`` adds a table for each analysis."""
 
-    random_seed: int = Field(0, ge=0)
+    random_seed: int = Field(default=0, ge=0)
     """Seeds every permutation, surrogate and decomposition."""
     dataset: DatasetSettings = DatasetSettings()
     cleaning: CleaningSettings = CleaningSettings()

@@ -78,7 +78,9 @@ def scalp_map(
         )
         ax.plot(*points.T, ".", color="black", markersize=1.5)
     elif len(values):
-        ax.scatter(*points.T, c=values, s=130, norm=norm, cmap=cmap, edgecolors=GREY)
+        ax.scatter(
+            points[:, 0], points[:, 1], c=values, s=130, norm=norm, cmap=cmap, edgecolors=GREY
+        )
     else:
         ax.text(0, 0, "no placed\nchannel", ha="center", va="center", color=GREY, fontsize=7)
     if chosen.any():
