@@ -58,7 +58,7 @@ def neighbours(positions: ArrayLike) -> Array:
 def sign_flips(units: int, permutations: int, rng: np.random.Generator, tail: Tail) -> Array:
     """Return rows of ±1, the first all +1: every distinct one, or that many drawn at random."""
     free = units - 1 if tail == "two-sided" else units
-    if 2**free <= permutations:
+    if 2 ** int(free) <= permutations:  # NumPy's integers overflow from 63 units on
         return 1.0 - 2 * (np.arange(2**free)[:, None] >> np.arange(units) & 1)
     return np.vstack([np.ones(units), rng.choice([-1.0, 1.0], (permutations - 1, units))])
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, sparse, stats
 
-from bids_app.stats.cluster import cluster_test, neighbours
+from bids_app.stats.cluster import cluster_test, neighbours, sign_flips
 
 
 def smooth_noise(rng, shape):
@@ -69,3 +69,8 @@ def test_neighbours_on_a_grid_are_the_four_beside_and_unplaced_has_none():
     linked = neighbours(points)
     assert np.flatnonzero(linked[4]).tolist() == [1, 3, 5, 7]
     assert not linked[9].any() and (linked == linked.T).all()
+
+
+def test_a_large_cohort_gets_its_sign_flips():
+    flips = sign_flips(np.int64(300), 50, np.random.default_rng(0), "two-sided")
+    assert flips.shape == (50, 300)
