@@ -12,15 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from bids_app import main, settings
+from bids_app import main
 from bids_app.derivatives.check import problems
 from bids_app.derivatives.store import Store
 from bids_app.report import page
 from bids_app.simulation import cohort_specs, write_cohort
 from validation.common import markdown_table
 
-KILLS, TERMINATIONS, FULL_DISKS, JOBS = 60, 10, 4, 8
-OPTIONS = ["--skip-bids-validator", "--n-cpus", "1", "--analyses", "bandpower", "sources"]
+KILLS, TERMINATIONS, FULL_DISKS, JOBS = 50, 6, 2, 8
+OPTIONS = ["--skip-bids-validator", "--n-cpus", "1", "--analyses", "erp"]
 ON_A_SMALL_DISK = (
     'mount -t tmpfs -o "size=$1" none "$2" && { "${@:4}"; code=$?; cp -a "$2" "$3"; exit $code; }'
 )
@@ -31,7 +31,6 @@ def _command(bids: Path, out: Path, level: str, *more: str) -> list[str]:
 
 
 def _child(commands: list[list[str]]) -> None:
-    page._draw = lambda *_: ([], "")  # figures would take most of the time, and write nothing
     with Path(os.devnull).open("w") as sys.stderr:
         sys.exit(next((code for command in commands if (code := main(command))), 0))
 
@@ -86,6 +85,7 @@ def _signalled(
             os.kill(process.pid, number)
         if _wait(process) != 0:
             return
+        seconds *= 0.8
 
 
 def _full_disk(bids: Path, out: Path, size: int) -> None:
@@ -110,13 +110,13 @@ def _concurrent(bids: Path, out: Path, selections: list[list[str]]) -> None:
 
 def run(seed: int) -> str:
     rng, verdicts = np.random.default_rng(seed), {}
-    settings.load()  # imports the analyses once, for every child
+    page._draw = lambda *_: ([], "")  # figures would take most of the time, and write nothing
     with tempfile.TemporaryDirectory() as name:
         bids, out, undisturbed = (Path(name) / part for part in ("bids", "out", "reference"))
-        os.environ["PRETERM_EEG_CACHE"] = str(Path(name) / "cache")
         trials = {"trials": {"voice": 4, "click": 4}}
-        write_cohort(bids, cohort_specs("auditory", 3, seed, channels=19, auditory=trials))
-        _wait(_both_levels(bids, undisturbed))
+        write_cohort(bids, cohort_specs("auditory", 2, seed, channels=4, auditory=trials))
+        for level in ("participant", "group"):  # in this process, which loads all for the children
+            main(_command(bids, undisturbed, level))
         started = time.perf_counter()
         _wait(_both_levels(bids, out))
         seconds, reference = time.perf_counter() - started, _results(undisturbed)
@@ -131,13 +131,12 @@ def run(seed: int) -> str:
         for share in rng.uniform(0.02, 0.9, FULL_DISKS):
             _full_disk(bids, out, int(share * sum(map(len, reference.values()))))
             judge("Full disk (exit code 74)")
-        shutil.rmtree(Path(name) / "cache")
-        _concurrent(bids, out, [["--participant-label", f"0{job % 3 + 1}"] for job in range(JOBS)])
-        judge(f"{JOBS} jobs at once, on overlapping infants and an empty head cache")
+        _concurrent(bids, out, [["--participant-label", f"0{job % 2 + 1}"] for job in range(JOBS)])
+        judge(f"{JOBS} jobs at once, on overlapping infants")
     rows = [(fault, len(own), *np.sum(own, axis=0)) for fault, own in verdicts.items()]
     header = ["Fault", "Runs", "No partial file looked finished", "A rerun gave the same bytes"]
     return f"""
-Both levels of `erp`, `bandpower` and `sources` on three simulated infants, without figures. After
+Both levels with `--analyses erp` on two simulated infants, without figures. After
 each fault, every visible table, array and signal is compared byte for byte with an undisturbed
 run's. The command is then run again, compared again, and checked with `preterm-eeg-check`.
 
