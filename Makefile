@@ -7,8 +7,8 @@ export DENO_NO_UPDATE_CHECK := 1
 .PHONY: demo test docs validate benchmark faults slurm packaging pins
 
 demo: $(VENV)/.app
-	test -d demo/bids || $(BIN)/preterm-eeg-simulate demo/bids --paradigm auditory --infants 4 --seed 1
-	$(BIN)/preterm-eeg demo/bids demo/derivatives participant
+	test -d demo/bids || $(BIN)/preterm-eeg-simulate demo/bids --paradigm auditory --infants 8 --seed 1
+	$(BIN)/preterm-eeg demo/bids demo/derivatives participant --analyses erp bandpower sources
 	$(BIN)/preterm-eeg demo/bids demo/derivatives group
 	@echo "Open $(CURDIR)/demo/derivatives/group.html"
 
