@@ -1,17 +1,13 @@
-"""The wavelets against MNE's, and the group level as the cohort grows."""
+"""The wavelets against MNE's."""
 
 import time
-import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
 from mne.time_frequency import tfr_array_morlet
 
-from bids_app import memory
 from bids_app.analyses.timefreq.settings import HighSettings, LowSettings
 from bids_app.dsp.wavelets import Morlet
-from bids_app.recording import Infant
-from bids_app.simulation import InfantSpec, simulate
 from validation.common import markdown_table
 
 
@@ -37,21 +33,7 @@ def _wavelets(name: str, own, sfreq: int, channels: int, trials: int) -> tuple:
     return f"{name}: {channels} channels, {sfreq} Hz", their_s / our_s, np.abs(ours - theirs).max()
 
 
-def _group(sizes: tuple[int, ...]) -> list[tuple]:
-    spec = InfantSpec(auditory={"trials": {"voice": 5, "click": 5}})
-    session = memory.clean_session([simulate(spec).recording])
-    results, rows = memory.measure(session, "timefreq"), []
-    for size in sizes:
-        infants = [Infant(f"{index}", 30 + 9 * index / size) for index in range(size)]
-        cohort = memory.cohort_of([(infant, session.cap, results) for infant in infants])
-        tracemalloc.start()
-        seconds = _timed(lambda cohort=cohort: memory.compare(cohort, "timefreq"))[1]
-        rows.append((size, seconds, tracemalloc.get_traced_memory()[1] / 1e6))
-        tracemalloc.stop()
-    return [(size, seconds / rows[0][1], megabytes) for size, seconds, megabytes in rows]
-
-
-def run(trials: int = 30, sizes: tuple[int, ...] = (30, 100, 300)) -> str:
+def run(trials: int = 10) -> str:
     wavelets = [
         _wavelets("Low", LowSettings(), 256, 32, trials),
         _wavelets("High", HighSettings(), 1024, 6, trials),
@@ -60,8 +42,4 @@ def run(trials: int = 30, sizes: tuple[int, ...] = (30, 100, 300)) -> str:
         f"### Wavelets\n\nMean power of {trials} trials at 16 points a second, against MNE's "
         "`tfr_array_morlet` with the same decimation, on one thread.\n\n"
         + markdown_table(["Range", "MNE's CPU time over ours", "Largest relative error"], wavelets)
-        + "\n\n### Time-frequency maps across infants\n\nOne infant's maps (32 channels, two "
-        "conditions) stand for every infant and are held in memory; the command reads one "
-        "session's at a time. Memory is the most that the tests allocate.\n\n"
-        + markdown_table(["Infants", "CPU time over the first row's", "MB"], _group(sizes))
     )
