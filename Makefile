@@ -47,7 +47,7 @@ pins:
 
 $(VENV)/.app $(VENV)/.test: $(VENV)/.%: requirements/%.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q --no-compile --no-deps -r $< -e .
+	$(BIN)/pip install -q --no-deps -r $< -e .
 	touch $@
 
 $(VENV)/.peers: $(VENV)/.test
