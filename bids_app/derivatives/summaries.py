@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import derivatives_schema as schema
 from bids_app.analyses.contract import Results
+from bids_app.cleaning.spans import marked_s
 from bids_app.derivatives.records import Record
 from bids_app.derivatives.store import Store
 from bids_app.recording import Recording, spans
@@ -92,13 +92,6 @@ def tables(
     return Results(outputs)
 
 
-def _covered_s(artifacts: pd.DataFrame) -> float:
-    table = artifacts.sort_values("onset")
-    start, stop = table.onset.to_numpy(), (table.onset + table.duration).to_numpy()
-    reached = np.maximum.accumulate(np.concatenate([[0.0], stop]))[:-1]
-    return float(np.maximum(stop - np.maximum(start, reached), 0).sum())
-
-
 def quality(
     store: Store, recordings: Sequence[Recording], cleanings: Sequence[Record]
 ) -> dict[str, float]:
@@ -106,12 +99,14 @@ def quality(
     cleaned = [store.results(record).outputs for record in cleanings]
     channels = pd.concat([own["clean_channels"][0] for own in cleaned])
     duration = sum(recording.duration_s for recording in recordings)
+    marked = sum(
+        marked_s(own["artifacts"][0], recording.duration_s)
+        for own, recording in zip(cleaned, recordings, strict=True)
+    )
     return {
         "duration": duration,
         "n_channels": channels.name.nunique(),
         "n_bad_channels": channels.name[channels.status == "bad"].nunique(),
-        "artifact_share": min(
-            sum(_covered_s(own["artifacts"][0]) for own in cleaned) / duration, 1
-        ),
+        "artifact_share": marked / duration,
         "n_stimuli": sum(len(recording.stimuli) for recording in recordings),
     }
