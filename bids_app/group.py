@@ -102,7 +102,7 @@ def _warn_of_unused_settings(job: Job, name: str, used: Mapping[str, Any]) -> No
 
 def _compare(job: Job, task: str, name: str, members: Sequence[Member]) -> Record:
     records = _records(members)
-    used = records[0].recipe.settings if records else {}
+    used = records[0].recipe.settings_in_effect if records else {}
     own = job.settings_as_used(used).of(name)
     seed = job.settings.random_seed
     _warn_of_unused_settings(job, name, used)

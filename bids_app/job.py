@@ -3,6 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,7 @@ class Job:
     overwrite: bool = False
     reports_only: bool = False
 
-    @property
+    @cached_property
     def settings(self) -> Settings:
         return model().model_validate(self.values)
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bids_app import memory
 from bids_app.analyses.background.features import FRAME_HZ
@@ -19,6 +18,7 @@ CAPS = {"19 electrodes": 19, "9 electrodes": 9, "C3-P3 and C4-P4": MONITOR, "C3 
 AGES = (25, 28, 31, 34, 37, 40)
 STATES = ("quiet_sleep", "active_sleep")
 TARGET, TOLERANCE = 0.95, 0.05
+EACH, AT_TERM = 3, 30  # infants
 NULL_COHORTS, NULL_POOL, NULL_SIZE = 200, 40, 12
 
 
@@ -42,11 +42,11 @@ def burst_frames(infant, results):
     return np.array([bursts, mask(infant.truth.bursts)])[:, bursts | intervals]
 
 
-def _rest(seed, age, channels, seconds=600, artifacts_per_min=0.3, **background):
+def _rest(seed, age, channels, seconds=600, artifacts_per_min=0.3, number=0, **background):
     return InfantSpec(
         paradigm="rest",
         seed=seed,
-        participant=f"{age}{background.get('sleep', 'a')[0]}",
+        participant=f"{age}{background.get('sleep', 'a')[0]}{number}",
         age_weeks=age,
         channels=channels,
         duration_s=seconds,
@@ -55,37 +55,68 @@ def _rest(seed, age, channels, seconds=600, artifacts_per_min=0.3, **background)
     )
 
 
+def _scores(frames):
+    scores = label_agreement(*frames)
+    return scores["sensitivity"], scores["specificity"]
+
+
+def _cell(scores):
+    return "{:.3f} / {:.3f}".format(*scores)
+
+
+def _recovered(infant, results):
+    bursts = infant.truth.bursts
+    gaps = bursts.onset.shift(-1) - bursts.onset - bursts.duration
+    planted = (100 * bursts.duration.sum() / infant.spec.seconds, gaps.median(), gaps.max())
+    found = whole_head(results.outputs["background"])
+    ours = found[["burst_share", "interval_median", "interval_longest"]]
+    return [f"{a:.1f} / {b:.1f}" for a, b in zip(planted, ours, strict=True)]
+
+
+def _at_term(seed):
+    rows = []
+    for cap, channels in list(CAPS.items())[1:]:
+        specs = (
+            _rest(seed, 40, channels, number=EACH + n, sleep="quiet_sleep") for n in range(AT_TERM)
+        )
+        frames = [burst_frames(infant, results) for infant, _, results in map(measured, specs)]
+        pooled, own = _scores(np.hstack(frames)), np.array([_scores(one) for one in frames])
+        under = int((own < TARGET).any(axis=1).sum())
+        rows.append([cap, _cell(pooled), min(pooled) >= TARGET, under, _cell(own.min(axis=0))])
+    header = ["Cap", "Pooled", f"At least {TARGET}", f"Infants under {TARGET}", "Lowest"]
+    return markdown_table(header, rows)
+
+
 def _accuracy(seed):
     rows, recovery = [], []
     for cap, channels in CAPS.items():
-        scores = []
+        pooled = []
         for age in AGES:
-            pair = [measured(_rest(seed, age, channels, sleep=state)) for state in STATES]
-            frames = np.hstack([burst_frames(infant, results) for infant, _, results in pair])
-            scores.append(label_agreement(*frames))
+            quiet, active = (
+                [measured(_rest(seed, age, channels, number=n, sleep=state)) for n in range(EACH)]
+                for state in STATES
+            )
+            frames = [burst_frames(infant, results) for infant, _, results in (*quiet, *active)]
+            pooled.append(_scores(np.hstack(frames)))
             if channels == 9:
-                bursts = pair[0][0].truth.bursts
-                gaps = bursts.onset.shift(-1) - bursts.onset - bursts.duration
-                found = whole_head(pair[0][2].outputs["background"])
-                planted = (bursts.duration.sum() / 6, gaps.median(), gaps.max())
-                ours = found[["burst_share", "interval_median", "interval_longest"]]
-                recovery.append(
-                    [age, *(f"{a:.1f} / {b:.1f}" for a, b in zip(planted, ours, strict=True))]
-                )
-        table = pd.DataFrame(scores)[["sensitivity", "specificity"]]
-        cells = [f"{row.sensitivity:.3f} / {row.specificity:.3f}" for row in table.itertuples()]
-        rows.append([cap, *cells, bool((table >= TARGET).all(axis=None))])
+                recovery.append([age, *_recovered(quiet[0][0], quiet[0][2])])
+        rows.append([cap, *map(_cell, pooled), bool(np.min(pooled) >= TARGET)])
     header = ["Cap", *(f"{age} weeks" for age in AGES), f"All at least {TARGET}"]
     names = ["Weeks", "Time in bursts (%)", "Median interval (s)", "Longest interval (s)"]
     return f"""### Bursts on simulated backgrounds
 
 Sensitivity / specificity of the whole-head bursts, by time, with no allowance at their edges. Each
-cell pools ten minutes of quiet sleep and ten of active sleep from two infants, with brushes, ECG,
-mains and artifacts, after cleaning. Bursts are 6 times the intervals' amplitude at 25 weeks and
-2.5 times at 40. The detector was developed on this simulator, whose bursts are more regular than
-real ones; it has not been scored against marks on real EEG.
+cell pools ten minutes from each of {EACH} infants in quiet sleep and {EACH} in active sleep, with
+brushes, ECG, mains and artifacts, after cleaning. Bursts are 6 times the intervals' amplitude at
+25 weeks and 2.5 times at 40. The detector was developed on this simulator, whose bursts are more
+regular than real ones; it has not been scored against marks on real EEG.
 
 {markdown_table(header, rows)}
+
+Quiet sleep at 40 weeks is the hardest case, since a planted interval is now and then as loud as a
+burst. Here it stands alone, in {AT_TERM} further infants for each cap:
+
+{_at_term(seed)}
 
 Planted / recovered, in quiet sleep on 9 electrodes:
 

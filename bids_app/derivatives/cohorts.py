@@ -46,7 +46,7 @@ def refuse_mixed_settings(name: str, records: Sequence[Record]) -> None:
     """Raise unless all were computed alike. Only the seed may differ."""
     first = records[0]
     for other in records[1:]:
-        changed = differences(first.recipe.settings, other.recipe.settings)
+        changed = differences(first.recipe.settings_in_effect, other.recipe.settings_in_effect)
         changed.pop("random_seed", None)
         if changed:
             listed = "; ".join(f"{key} is {a} and {b}" for key, (a, b) in changed.items())

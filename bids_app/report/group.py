@@ -70,9 +70,8 @@ def _overview(job: Job, task: TaskResults) -> tuple[dict[str, str], Section]:
         if len(ages)
         else "unknown",
     }
-    used = next(
-        (s.recipe.settings for s in task.steps.values() if "cleaning" in s.recipe.settings), None
-    )
+    recorded = (step.recipe.settings_in_effect for step in task.steps.values())
+    used = next((own for own in recorded if "cleaning" in own), None)
     methods = cleaning.methods(job.settings_as_used(used).cleaning) if used else ""
     own = section(
         record,
@@ -105,7 +104,7 @@ def _shared_notes(members: Sequence[Member]) -> list[str]:
 
 def _analysis(job: Job, record: Record, members: Sequence[Member]) -> Section:
     analysis = analyses.load(record.step)
-    used = job.settings_as_used(record.recipe.settings)
+    used = job.settings_as_used(record.recipe.settings_in_effect)
     settings = used.of(record.step)
     own = section(
         record,
@@ -124,7 +123,7 @@ def _part(job: Job, task: TaskResults) -> Part:
     facts, overview = _overview(job, task)
     sections = [_analysis(job, task.steps[name], own) for name, own in task.members.items()]
     record = task.steps["maturation"]
-    settings = job.settings_as_used(record.recipe.settings).maturation
+    settings = job.settings_as_used(record.recipe.settings_in_effect).maturation
     charts = section(
         record,
         "Maturation",

@@ -76,6 +76,34 @@ def test_bursts_and_intervals_are_timed_and_the_margins_are_their_amplitudes(ses
     assert [found.reeg_lower_margin, found.reeg_upper_margin] == pytest.approx([10, 100], rel=0.07)
 
 
+@pytest.mark.parametrize("quiet", [0.1, 0.4])
+def test_a_tall_burst_neither_hides_the_others_nor_is_timed_worse(session_of, quiet):
+    signal = bursting(quiet=quiet) * np.where((TIMES >= 21) & (TIMES < 30), 3, 1)
+    events = memory.measure(session_of({"C3-P3": signal}), "background").outputs["bursts"][0]
+    timed = events.query("channel == 'all'")[["onset", "duration"]].to_numpy()
+    assert timed == pytest.approx(np.array(BURSTS), abs=0.07)
+
+
+def test_a_lull_just_over_the_limit_counts_among_quieter_ones_but_a_long_one_does_not(session_of):
+    def share(loud_s, **bursts):
+        raised = (loud_s[0] <= TIMES) & (loud_s[1] > TIMES)
+        session = session_of({"C3-P3": 2 * bursting(quiet=np.where(raised, 0.28, 0.2))})
+        return values(session, bursts=bursts).burst_share * 1.2
+
+    assert share((60, 66)) == pytest.approx(74, abs=0.5)
+    assert share((60, 66), interval_context_s=0) == pytest.approx(74 + 6, abs=0.5)
+    assert share((30, 50)) == pytest.approx(74 + 20, abs=0.5)
+
+
+def test_lulls_that_the_voltage_limit_turns_into_bursts_are_warned_of(session_of):
+    loud, usual = (
+        memory.measure(session_of({"C3-P3": gain * bursting(quiet=0.3)}), "background")
+        for gain in (3, 1)
+    )
+    (warning,) = set(loud.notes) - set(usual.notes)
+    assert f"fill {46 / 120:.0%} of the time" in warning
+
+
 def test_no_interval_crosses_an_artifact_or_a_break_and_no_artifact_leaks(session_of):
     spoilt = bursting() + 5000 * ((TIMES > 38) & (TIMES < 40))
     found = values(session_of({"C3-P3": spoilt}, artifacts=[(38, 2)], breaks=(63,)))

@@ -21,7 +21,7 @@ FRAME = 4  # samples at that rate
 FRAME_HZ = RATE_HZ // FRAME
 AEEG_STEP = 8  # frames
 MIN_SEGMENT_S, EPOCH_S, PAD_S, MIN_SYNCHRONY_S = 4, 64, 8, 20
-SPECTRUM_S = 8
+SPECTRUM_S, SWING_S = 8, 1
 FREQS_HZ = fft.rfftfreq(SPECTRUM_S * RATE_HZ, 1 / RATE_HZ)
 BUTTERWORTH_ORDER = 5
 AEEG_DB_PER_DECADE, AEEG_UNITY_HZ = 12, 10
@@ -91,8 +91,8 @@ class _Epoch:
     def activity(self, band_hz: tuple[float, float]) -> tuple[Array, Array]:
         """Return the frequency-weighted amplitude and the swing of each frame."""
         gain = _butterworth(self.freqs, band_hz)
-        wave = self.real(gain)
-        swing = ndimage.maximum_filter1d(wave, RATE_HZ) - ndimage.minimum_filter1d(wave, RATE_HZ)
+        wave, size = self.real(gain), SWING_S * RATE_HZ
+        swing = ndimage.maximum_filter1d(wave, size) - ndimage.minimum_filter1d(wave, size)
         return self.framed(self.envelope(gain * self.freqs)), self.framed(swing)
 
     def aeeg(self, settings: BackgroundSettings) -> Series:

@@ -33,7 +33,7 @@ def check(recordings: Sequence[Recording], settings: BackgroundSettings) -> None
         raise Skipped(f"Every band ends above {bandwidth:g} Hz. Lower background.bands_hz.")
 
 
-def _pooled(run: Features, rows: Array) -> tuple[Array, Array]:
+def _pooled(run: Features, rows: Array | bool = True) -> tuple[Array, Array]:
     """Return the mean amplitude and swing of those of the rows that are good in this run."""
     good = np.flatnonzero(rows & np.isfinite(run.spectrum[:, 0]))
     nothing = np.zeros(run.amplitude.shape[1], "f4")
@@ -52,6 +52,16 @@ def _states(run: Features, montage: Montage, settings: BackgroundSettings) -> di
     traces = {name: _pooled(run, rows) for name, rows in groups.items()}
     traces |= {name: (run.amplitude[row], run.swing[row]) for row, name in enumerate(montage.names)}
     return {name: detect(*trace, run.segments, settings.bursts) for name, trace in traces.items()}
+
+
+def _lulls_over_limit(
+    runs: list[Features], states: list[dict[str, Array]], settings: BackgroundSettings
+) -> float:
+    """Return the share of the whole head's time that only the voltage limit makes a burst."""
+    unlimited = settings.bursts.model_copy(update={"interval_max_uv": np.inf})
+    free = np.concatenate([detect(*_pooled(run), run.segments, unlimited) for run in runs])
+    found = np.concatenate([own["all"] for own in states])
+    return float(np.mean(((found == BURST) & (free != BURST))[found != UNKNOWN]))
 
 
 def _spectrum(runs: list[Features]) -> Array:
@@ -128,7 +138,7 @@ def _trials(session: Session, runs: list[Features], settings: BackgroundSettings
     labels = pd.Series(None, index=session.stimuli.index, dtype="str")
     for index, rows in session.stimuli.groupby("run"):
         run = runs[index]
-        trace = _pooled(run, np.ones(len(run.amplitude), bool))
+        trace = _pooled(run)
         labels[rows.index] = label_trials(rows.onset.to_numpy(), *trace, run.segments, settings)
     return labels.to_frame("background")
 
@@ -196,10 +206,12 @@ def measure(
         outputs["background_by_state"] = pd.DataFrame(by_state)
     trials = _trials(session, runs, settings) if len(session.stimuli) else None
     overall = summary.whole_head(table)
+    notes = summary.notes(session, overall, trials, settings)
+    notes += summary.voltage_notes(_lulls_over_limit(runs, states, settings), settings)
     return Results(
         outputs,
         findings=summary.findings(overall),
-        notes=[*montage.notes, *band_notes, *summary.notes(session, overall, trials, settings)],
+        notes=[*montage.notes, *band_notes, *notes],
         headlines=summary.headlines(overall),
         trials=trials,
     )

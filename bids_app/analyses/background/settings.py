@@ -34,12 +34,16 @@ class BurstSettings(Parameters):
     """An interval lies at least this factor below the level of bursts."""
     interval_max_uv: Positive = 50.0
     """A lull whose peak-to-peak amplitude is mostly above this is no interval."""
+    interval_context_s: NonNegative = 30.0
+    """It still is one if the lulls this near keep to that limit as a whole. 0 judges each alone."""
     burst_min_uv: NonNegative = 15.0
     """Activity whose peak-to-peak amplitude is below this is no burst."""
     min_burst_s: NonNegative = 1.0
     """Shorter bursts join the interval around them."""
     min_interval_s: NonNegative = 1.0
     """Shorter intervals join the burst around them."""
+    edge_reach_s: Annotated[float, Field(ge=0, le=2)] = 0.375
+    """An edge may move this far to undo the smoothing: half of it suits. 0 leaves it in place."""
 
 
 class TrialSettings(Parameters):

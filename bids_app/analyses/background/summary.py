@@ -22,7 +22,7 @@ HEADLINES = {
     "synchrony_delta": "Delta synchrony, left with right",
     "burst_synchrony": "Burst synchrony, left with right",
 }
-SHORT_MIN, MUCH_LOST = 20, 0.3
+SHORT_MIN, MUCH_LOST, MANY_LULLS = 20, 0.3, 0.1
 
 
 def whole_head(table: pd.DataFrame) -> pd.Series:
@@ -50,6 +50,16 @@ def findings(values: pd.Series) -> list[str]:
         f"{intervals}.",
         f"At the median channel the aEEG margins are {values.aeeg_lower_margin:.1f} and "
         f"{values.aeeg_upper_margin:.1f} µV, and the spectral edge {values.spectral_edge:.1f} Hz.",
+    ]
+
+
+def voltage_notes(lull_share: float, settings: BackgroundSettings) -> list[str]:
+    if lull_share < MANY_LULLS:
+        return []
+    return [
+        f"Lulls above {settings.bursts.interval_max_uv:g} µV peak to peak fill {lull_share:.0%} of "
+        "the time, and count as bursts. If the shaded traces show that they are intervals, as on "
+        "a long derivation near term, raise background.bursts.interval_max_uv."
     ]
 
 

@@ -26,16 +26,29 @@ def methods(settings: BackgroundSettings) -> str:
         "recorded": "in the recorded reference",
     }[settings.montage]
     bands = ", ".join(f"{name} {_hz(band)}" for name, band in settings.bands_hz.items())
+    context = (
+        f", alone or pooled with those within {bursts.interval_context_s:g} s,"
+        if bursts.interval_context_s
+        else ""
+    )
+    edges = (
+        f"Each edge was then moved by up to {bursts.edge_reach_s:g} s, to the step that fitted the "
+        "unsmoothed amplitude best. "
+        if bursts.edge_reach_s
+        else ""
+    )
     return (
         f"The background was measured on artifact-free signal {montage}; bipolar recordings were "
         f"left as recorded. Bursts were detected on the frequency-weighted {_hz(bursts.band_hz)} "
         f"amplitude, smoothed over {bursts.smoothing_s:g} s, for each channel and for their mean. "
         "The threshold lay between the median levels of bursts and of intervals in windows of "
         f"{bursts.adaptation_s:g} s, at least {bursts.min_contrast:g} times below the former. "
-        f"Intervals had to stay mostly under {bursts.interval_max_uv:g} µV peak to peak and last "
-        f"{bursts.min_interval_s:g} s, and bursts to exceed {bursts.burst_min_uv:g} µV and last "
-        f"{bursts.min_burst_s:g} s. The amplitude-integrated EEG was the peak-to-peak envelope of "
-        f"{_hz(settings.aeeg_band_hz)}, weighted by 12 dB per decade and smoothed with a time "
+        f"Intervals had to stay mostly under {bursts.interval_max_uv:g} µV peak to peak{context} "
+        f"and last {bursts.min_interval_s:g} s, and bursts to exceed {bursts.burst_min_uv:g} "
+        "µV and last "
+        f"{bursts.min_burst_s:g} s. {edges}The amplitude-integrated EEG was the peak-to-peak "
+        f"envelope of {_hz(settings.aeeg_band_hz)}, weighted by 12 dB per decade and smoothed "
+        "with a time "
         f"constant of {settings.aeeg_smoothing_s:g} s, with "
         f"{_margins(settings.aeeg_margin_percent)}. "
         "The range-EEG (O’Reilly 2012) was the peak-to-peak amplitude of "
