@@ -14,6 +14,7 @@ from bids_app.analyses.brushes.wavelet_rule import WaveletRule
 from bids_app.analyses.contract import Results
 from bids_app.analyses.targets import AUDITORY_TARGETS
 from bids_app.dataset import DatasetSettings, Selection, find_recordings, read_recording
+from bids_app.dsp.runs import from_spans, touches
 from bids_app.recording import Array, Cap, Infant, Recording
 from bids_app.simulation import InfantSpec, cohort_specs, simulate
 from bids_app.stats.basic import one_sample, slope
@@ -121,8 +122,6 @@ def _against_noise(
             tables = [_planted(data[picks], cap, kinds, rng, depth or 1) for data in own]
             row.append(f"{pd.concat(tables)[DETECTORS[0]].mean():.2f}")
         rows.append(row)
-    false = [_false_per_minute(backgrounds, names, cap) for cap in caps]
-    rows.append(["Spontaneous brushes a minute where there are none", "0", *false])
     header = ["Slow wave", "Over the background's RMS", *(f"{len(cap)} channels" for cap in caps)]
     return f"""Share of windows in which the default detector finds a brush, against the size of \
 what was planted under a target (fast activity a tenth; about 145 windows a cell at 32 channels, \
@@ -131,12 +130,26 @@ else 290). These brushes are tones, chirps and noise bursts that share no code w
 {markdown_table(header, rows)}"""
 
 
-def _false_per_minute(
-    backgrounds: Sequence[Array], names: Sequence[str], cap: Sequence[str]
-) -> str:
-    picked = [data[[names.index(name) for name in cap]] for data in backgrounds]
-    count = sum(len(detect_brushes(x - x.mean(axis=0), SFREQ, cap, mains_hz=50)) for x in picked)
-    return f"{count / (sum(data.shape[1] for data in picked) / SFREQ / 60):.2f}"
+def _false_brushes(seed: int) -> str:
+    rows = []
+    for channels in (64, 32, 19, 9, 4):
+        found, taken, minutes = 0, [], 0.0
+        for spec in cohort_specs("ttasw", 4, seed, channels=channels, duration_s=450):
+            infant = simulate(spec)
+            results = memory.measure(memory.clean_session([infant.recording]), "brushes")
+            peaks = results.outputs["brush_events"][0].peak_time
+            theta = infant.truth.events.query("trial_type == 'theta'")
+            spans = from_spans(theta.onset, theta.duration)
+            taken += list(touches(spans, from_spans(peaks, 0 * peaks)))
+            found, minutes = found + len(peaks), minutes + spec.seconds / 60
+        rows.append([channels, f"{found / minutes:.2f}", f"{sum(taken)} of {len(taken)}"])
+    header = ["Channels", "False brushes a minute", "Theta bursts taken for a brush"]
+    return f"""### Delta brushes: where there are none
+
+For each cap, 30 minutes from four simulated infants of 25-32 weeks with TTA-SW and artifacts but \
+no brush went through the cleaning. Detections on any channel count.
+
+{markdown_table(header, rows)}"""
 
 
 def _real(rng: np.random.Generator) -> str:
@@ -299,4 +312,5 @@ under 0.05 in the family.
 def run(seed: int) -> str:
     """Return the section of the evidence page."""
     rng = np.random.default_rng(seed)
-    return "\n\n".join([_simulated(seed, rng), _real(rng), _cohort(seed), _null(seed, rng)])
+    accuracy = [_simulated(seed, rng), _false_brushes(seed), _real(rng)]
+    return "\n\n".join([*accuracy, _cohort(seed), _null(seed, rng)])

@@ -84,9 +84,8 @@ class _Search:
             if (crest := self._crest(row, frame, first, last)) is None:
                 continue
             centre = crest * self.fast.hop
-            theta, rms = (np.std(self._filtered(row, centre, band)) for band in ("theta", "fast"))
-            # Theta bursts and sharp waves reach into the fast band, but are larger below it.
-            if rms < settings.min_fast_uv or theta > settings.max_theta_ratio * rms:
+            rms = np.std(self._filtered(row, centre, "fast"))
+            if rms < settings.min_fast_uv or self._is_theta(row, centre):
                 continue
             if not self._is_artifact(row, centre):
                 yield row, start, stop, crest * frame_s, depth, rms, power_ratio
@@ -150,6 +149,18 @@ class _Search:
         kernel = self._kernels[band]
         half = round(self.settings.window_s * self.sfreq / 2) + kernel.size // 2
         return np.convolve(self._around(row, centre, half, whitened=whitened), kernel, "valid")
+
+    def _is_theta(self, row: int, centre: int) -> bool:
+        """Theta bursts and sharp waves reach into the fast band, but are larger below it.
+
+        Whitening can bring a neighbour's burst into a channel that shows little of it.
+        """
+
+        def rms(band: str, whitened: bool) -> float:
+            return float(np.std(self._filtered(row, centre, band, whitened=whitened)))
+
+        limit = self.settings.max_theta_ratio
+        return any(rms("theta", own) > limit * rms("fast", own) for own in (False, True))
 
     def _is_artifact(self, row: int, centre: int) -> bool:
         """Whether the fast activity is one transient, or the foot of a muscle's spectrum."""

@@ -9,6 +9,7 @@ from bids_app.analyses.labels import headline_names
 from bids_app.analyses.session import Session
 
 _CLINICAL_HIGHPASS_HZ = 0.53  # a time constant of 0.3 s, at which brushes are read by eye
+_NEAR_NOISE_PER_MINUTE = 2
 _MUSCLE_NEEDS_HZ = 20  # of its band
 
 
@@ -63,6 +64,11 @@ def summarise(results: Results, settings: BrushesSettings) -> None:
             f"Spontaneous delta brushes {how}: {row.n_events} in {row.minutes:.1f} clean minutes "
             f"({row.per_minute:.1f} a minute)."
         )
+        if settings.detector == "nested" and 0 < row.per_minute < _NEAR_NOISE_PER_MINUTE:
+            results.notes.append(
+                "Spontaneous brushes are so few that many may be false: on simulated EEG without "
+                "any, the detector finds up to one a minute, most on dense caps. Check the gallery."
+            )
     if "brush_agreement" in results.outputs:
         row = results.outputs["brush_agreement"].iloc[0]
         results.findings.append(
