@@ -10,7 +10,7 @@ import derivatives_schema as schema
 from bids_app import analyses, cleaning, head
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
-from bids_app.analyses.session import Session, eeg_names
+from bids_app.analyses.session import Session, session_cap
 from bids_app.derivatives import cohorts, formats
 from bids_app.derivatives.records import SessionRecord
 from bids_app.job import generator
@@ -38,7 +38,7 @@ def clean_session(
 ) -> Session:
     """Clean the runs of one session."""
     first, own = recordings[0], head_settings or head.HeadSettings()
-    cap = head.place_cap(eeg_names(recordings), first.infant, first.digitisation, own)
+    cap = session_cap(recordings, own)
     settings = cleaning_settings or cleaning.CleaningSettings()
     runs = tuple(
         cleaning.clean(r, cap, settings, None, generator(seed, r.path))[0] for r in recordings

@@ -9,7 +9,7 @@ from typing import Any
 
 from bids_app import analyses, cleaning, dataset, head
 from bids_app.analyses.contract import Results
-from bids_app.analyses.session import Session, eeg_names
+from bids_app.analyses.session import Session, session_cap
 from bids_app.dataset import Source
 from bids_app.derivatives import cleaned, summaries
 from bids_app.derivatives.files import owning
@@ -26,7 +26,6 @@ from bids_app.steps import explain, run_step
 CLEANING, SUMMARY = "cleaning", "summary"
 _POOLED_ENTITIES = ("run", "split")
 _SIGNAL, _HEAD_FILES = "the signal", "the head's files"
-_MOST_WEEKS_BETWEEN_RUNS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -41,18 +40,6 @@ def by_session(sources: Sequence[Source]) -> list[list[Source]]:
     for source in sources:
         groups.setdefault(prefix(session_entities(dict(source.entities))), []).append(source)
     return list(groups.values())
-
-
-def session_cap(recordings: Sequence[Recording], settings: Settings) -> Cap:
-    """Return the cap of runs that can be pooled."""
-    ages = [own.infant.age_weeks for own in recordings if own.infant.age_weeks is not None]
-    if ages and max(ages) - min(ages) > _MOST_WEEKS_BETWEEN_RUNS:
-        raise DataError(
-            f"The runs were recorded from {min(ages):.1f} to {max(ages):.1f} weeks of age, too far "
-            "apart to be pooled. Put them in sessions of their own (ses-<label>)."
-        )
-    first = recordings[0]
-    return head.place_cap(eeg_names(recordings), first.infant, first.digitisation, settings.head)
 
 
 def _correction_files(job: Job, name: str) -> dict[str, Path]:
@@ -140,7 +127,7 @@ class _SessionRun:
         if not read:
             return
         try:
-            cap = session_cap([recording for _, recording in read], self.settings)
+            cap = session_cap([recording for _, recording in read], self.settings.head)
         except Exception as error:
             self._fail(read[0][0], error)
             return

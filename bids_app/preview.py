@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from bids_app import analyses, dataset, head
+from bids_app.analyses.session import session_cap
 from bids_app.dataset import Source
 from bids_app.derivatives.records import prefix
 from bids_app.errors import DataError, Skipped
 from bids_app.job import Job
-from bids_app.participant import by_session, session_cap, session_entities
+from bids_app.participant import by_session, session_entities
 from bids_app.recording import Recording
 from bids_app.steps import explain
 
@@ -15,7 +16,7 @@ from bids_app.steps import explain
 def _plan(job: Job, recordings: Sequence[Recording]) -> list[str]:
     settings = job.settings
     try:
-        cap = session_cap(recordings, settings)
+        cap = session_cap(recordings, settings.head)
     except DataError as error:
         return [f"would fail. {error}"]
     lines = [cap.basis, *cap.notes]

@@ -3,16 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bids_app.errors import Skipped
+from bids_app.errors import DataError, Skipped
+from bids_app.head import HeadModel, HeadSettings, place_cap
 from bids_app.recording import Array, Cap, CleanRecording, Infant, Recording, Reference
 
-if TYPE_CHECKING:
-    from bids_app.head import HeadModel
+_MOST_WEEKS_BETWEEN_RUNS = 1.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Session:
 
     runs: tuple[CleanRecording, ...]
     cap: Cap
-    head: Callable[[], "HeadModel"]  # built on the first call; raises Skipped without a size
+    head: Callable[[], HeadModel]  # built on the first call; raises Skipped without a size
 
     @property
     def infant(self) -> Infant:
@@ -127,6 +126,18 @@ class Session:
 def eeg_names(recordings: Sequence[Recording]) -> tuple[str, ...]:
     """Return the EEG channels of any of the recordings, in order of first appearance."""
     return tuple(dict.fromkeys(name for recording in recordings for name in recording.eeg_names))
+
+
+def session_cap(recordings: Sequence[Recording], settings: HeadSettings) -> Cap:
+    """Return the cap of runs that can be pooled."""
+    ages = [own.infant.age_weeks for own in recordings if own.infant.age_weeks is not None]
+    if ages and max(ages) - min(ages) > _MOST_WEEKS_BETWEEN_RUNS:
+        raise DataError(
+            f"The runs were recorded from {min(ages):.1f} to {max(ages):.1f} weeks of age, too far "
+            "apart to be pooled. Put them in sessions of their own (ses-<label>)."
+        )
+    first = recordings[0]
+    return place_cap(eeg_names(recordings), first.infant, first.digitisation, settings)
 
 
 def require_stimuli(recordings: Sequence[Recording]) -> None:

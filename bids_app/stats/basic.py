@@ -93,19 +93,19 @@ def family_means(table: pd.DataFrame, by: Sequence[str], values: Sequence[str]) 
     return infants.groupby([*by, "family"], dropna=False).mean().reset_index()
 
 
+def finite_mean(values: Array, axis: int | tuple[int, ...] = 0) -> Array:
+    """Return the mean without NaN, and NaN with no warning where nothing is left."""
+    return _ratio(np.nansum(values, axis=axis), np.isfinite(values).sum(axis=axis))
+
+
 def family_mean_arrays(rows: pd.DataFrame, values: ArrayLike) -> Array:
     """Do as ``family_means`` for one array per row. Families come in sorted order."""
-
-    def mean(array: Array) -> Array:
-        return _ratio(np.nansum(array, axis=0), np.isfinite(array).sum(axis=0))
-
     array, rows = np.asarray(values), rows.reset_index(drop=True)
-    return np.array(
-        [
-            mean(np.array([mean(array[own.index]) for _, own in family.groupby("participant")]))
-            for _, family in rows.groupby("family")
-        ]
-    )
+
+    def infants(family: pd.DataFrame) -> Array:
+        return np.array([finite_mean(array[own.index]) for _, own in family.groupby("participant")])
+
+    return np.array([finite_mean(infants(family)) for _, family in rows.groupby("family")])
 
 
 def age_groups(ages: ArrayLike, groups: Sequence[tuple[int, int]]) -> list[str | None]:

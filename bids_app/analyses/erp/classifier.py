@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bids_app.analyses.erp.grand import finite_mean
 from bids_app.analyses.erp.pca import fit_pca, standardise
 from bids_app.analyses.erp.settings import ErpGroupSettings
 from bids_app.recording import Array
-from bids_app.stats.basic import family_mean_arrays, one_sample
+from bids_app.stats.basic import family_mean_arrays, finite_mean, one_sample
 from bids_app.stats.cluster import sign_flips
 from bids_app.stats.svm import fit_svm, with_intercept
 

@@ -11,17 +11,19 @@ from bids_app.analyses.erp.settings import ErpSettings
 from bids_app.analyses.erp.trials import within
 from bids_app.analyses.erp.waves import Waves
 from bids_app.recording import Array
-from bids_app.stats.basic import MIN_UNITS, age_groups, family_mean_arrays, fdr, one_sample
+from bids_app.stats.basic import (
+    MIN_UNITS,
+    age_groups,
+    family_mean_arrays,
+    fdr,
+    finite_mean,
+    one_sample,
+)
 from bids_app.stats.cluster import Clusters, cluster_test, neighbours
 
 LISTED_CLUSTERS = 10  # of each test, and any further ones that are significant
 CLUSTER_COLUMNS = ["contrast", "channels", "start", "stop", "peak_channel", "peak_time"]
 CLUSTER_COLUMNS += ["n", "effect", "ci_low", "ci_high", "statistic", "p"]
-
-
-def finite_mean(values: Array, axis: int | tuple[int, ...] = 0) -> Array:
-    count = np.isfinite(values).sum(axis=axis)
-    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
 
 
 def grand_averages(waves: Waves, settings: ErpSettings, results: Results) -> None:

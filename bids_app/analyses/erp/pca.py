@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from bids_app.analyses.erp.grand import finite_mean
 from bids_app.recording import Array
+from bids_app.stats.basic import finite_mean
 
 
 @dataclass(frozen=True)
