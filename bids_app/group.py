@@ -100,6 +100,13 @@ def _warn_of_unused_settings(job: Job, name: str, used: Mapping[str, Any]) -> No
         )
 
 
+def _why_none(members: Sequence[Member]) -> str:
+    reasons = [own.reason.removeprefix("skipped: ") for own in members]
+    if len(set(reasons)) == 1:
+        return f"No session has this result. {reasons[0]}"
+    return f"No session has this result. For example {members[0].session.name}: {reasons[0]}"
+
+
 def _compare(job: Job, task: str, name: str, members: Sequence[Member]) -> Record:
     records = _records(members)
     used = records[0].recipe.settings_in_effect if records else {}
@@ -109,9 +116,7 @@ def _compare(job: Job, task: str, name: str, members: Sequence[Member]) -> Recor
 
     def compare() -> Results:
         if not records:
-            raise Skipped(
-                f"No session has this result. For {members[0].session.name}: {members[0].reason}"
-            )
+            raise Skipped(_why_none(members))
         results = analyses.load(name).compare(
             cohorts.cohort(job.store, members), own, generator(seed, task, name)
         )
@@ -236,7 +241,7 @@ def _run_task(
                 f"task-{task} has no group results to redraw. Leave out --reports-only."
             )
         steps[name] = record
-    return TaskResults(task, steps, current)
+    return TaskResults(task, sessions, steps, current)
 
 
 def _remove_stale(job: Job, tasks: Sequence[TaskResults]) -> None:

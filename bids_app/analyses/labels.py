@@ -17,6 +17,7 @@ KAMINSKA_2025 = (
     "Kaminska A et al. (2025). Auditory evoked delta brushes involve stimulus-specific cortical "
     "networks in preterm infants. iScience. doi:10.1016/j.isci.2025.112313"
 )
+_MOST_LISTED = 4
 
 
 def _apart(groups: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
@@ -27,6 +28,13 @@ def _apart(groups: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
 
 AgeGroups = Annotated[tuple[tuple[int, int], ...], AfterValidator(_apart)]
 """The type of a setting such as ``age_groups_weeks = [[30, 33], [34, 38]]``."""
+
+
+def some(names: Sequence[str], separator: str = ", ") -> str:
+    """List the first few names, and count the rest."""
+    if len(names) <= _MOST_LISTED + 1:
+        return separator.join(names)
+    return f"{separator.join(names[:_MOST_LISTED])} and {len(names) - _MOST_LISTED} more"
 
 
 def headline_names(labels: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Fit every headline measure of a cohort against age."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from bids_app.analyses.cohort import IDENTITY
 from bids_app.analyses.contract import Results
+from bids_app.analyses.labels import some
 from bids_app.errors import Skipped
 from bids_app.maturation.curves import (
     Sample,
@@ -58,29 +60,39 @@ def chart(sessions: pd.DataFrame, headlines: pd.DataFrame, settings: MaturationS
 def _chart_measures(points: pd.DataFrame, settings: MaturationSettings, results: Results) -> None:
     fits, curves, deviations = [], [], []
     unfitted: dict[str, list[str]] = {}
-    for measure, rows in points.groupby("measure", sort=False):
+    for _, rows in points.groupby("measure", sort=False):
         if rows.unit.iloc[0] in ANGLE_UNITS:
             rows = rows.assign(value=_unwrapped(rows.value))
         try:
             fit, curve, rows = _fit_measure(rows, settings)
         except Skipped as reason:
-            unfitted.setdefault(str(reason), []).append(str(measure))
+            unfitted.setdefault(str(reason), []).append(rows.label.iloc[0])
         else:
             fits.append(fit)
             curves.append(curve)
         deviations.append(rows)
     results.outputs["maturation_deviations"] = pd.concat(deviations, ignore_index=True)
     for why, measures in unfitted.items():
-        which = "any measure" if len(measures) == len(deviations) else ", ".join(measures)
+        which = "any measure" if len(measures) == len(deviations) else some(measures, "; ")
         results.notes.append(f"No curve for {which}: {why}")
     if fits:
         table = pd.DataFrame(fits)
         results.outputs["maturation_fits"] = table = table.assign(p_fdr=fdr(table.p))
         results.outputs["maturation_curves"] = pd.concat(curves, ignore_index=True)
-        results.findings.append(
-            f"{(table.p_fdr < 0.05).sum()} of {len(table)} headline measures change with "
-            f"postmenstrual age (linear slope, p < 0.05 after FDR). {NO_NORMS}"
-        )
+        results.findings += [*_findings(table), NO_NORMS]
+
+
+def _findings(fits: pd.DataFrame) -> Iterator[str]:
+    changing = fits[fits.p_fdr < 0.05].sort_values("p", kind="stable")
+    yield (
+        f"{len(changing)} of {len(fits)} headline measures change with postmenstrual age (linear "
+        "slope, p < 0.05 after FDR)."
+    )
+    groups = {"Rising": changing[changing.effect > 0], "Falling": changing[changing.effect < 0]}
+    if parts := [
+        f"{way}: {some(list(own.label), '; ')}." for way, own in groups.items() if len(own)
+    ]:
+        yield " ".join(parts)
 
 
 def _fit_measure(

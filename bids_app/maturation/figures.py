@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from bids_app import analyses
 from bids_app.analyses.contract import Results
 from bids_app.maturation.settings import NO_NORMS, MaturationSettings
 from bids_app.plotting.panel import Panel
 from bids_app.plotting.style import COLOURS, GREY, new_figure
 
 COLUMNS = 3
+AGE_LABEL = "Postmenstrual age (weeks)"
 MAX_LISTED = 20
 MAX_VECTOR_POINTS = 100
 
@@ -30,20 +32,50 @@ def panels(results: Results, settings: MaturationSettings) -> Iterator[Panel]:
     points = points.reindex(columns=points.columns.union(["deviation"], sort=False))
     points["outside"] = points.deviation.abs() > special.ndtri((1 + coverage) / 2)
     for analysis, rows in points.groupby("analysis", sort=False):
+        fitted = bool(rows.deviation.notna().any())
+        curves = (
+            f"The blue curve has its {100 * coverage:g} % prediction band. The strip below gives "
+            "each session's deviation (z) from the curve fitted without its family; orange "
+            "diamonds lie outside that curve's band. The slope is that of a straight line; its p "
+            "is corrected over all charts, and can differ from the analysis's own test. "
+        )
         caption = (
             f"{rows.session_id.nunique()} sessions of {rows.participant.nunique()} infants; grey "
-            "lines join the sessions of one infant, and n counts families. The blue curve has its "
-            f"{100 * coverage:g} % prediction band. The strip below gives each session's "
-            "deviation (z) from the curve fitted without its family; orange diamonds lie outside "
-            f"that curve's band. The slope is that of a straight line. {NO_NORMS}"
+            f"lines join the sessions of one infant, and n counts families. {curves * fitted}"
+            f"{NO_NORMS}"
         )
-        yield Panel(f"Maturation: {analysis}", caption, _figure(rows, results))
+        title = f"{analyses.load(str(analysis)).title} by age"
+        yield Panel(title, caption, (_with_strips if fitted else _plain)(rows, results))
     if points.outside.any():
         yield _outside(points, coverage)
 
 
-def _figure(points: pd.DataFrame, results: Results) -> Figure:
-    measures = list(points.groupby("measure", sort=False))
+def _draw_measure(ax: Axes, rows: pd.DataFrame, results: Results) -> None:
+    _draw_sessions(ax, rows, "value")
+    label, unit = rows.iloc[0][["label", "unit"]]
+    ax.set_title(f"{fill(label, 38)}\n{_draw_fit(ax, rows, results)}", fontsize=8)
+    ax.set_ylabel("" if pd.isna(unit) else unit)
+
+
+def _by_measure(points: pd.DataFrame) -> list[pd.DataFrame]:
+    groups = points.groupby("measure", sort=False)
+    return [rows.sort_values("postmenstrual_age") for _, rows in groups]
+
+
+def _plain(points: pd.DataFrame, results: Results) -> Figure:
+    measures = _by_measure(points)
+    rows = -(-len(measures) // COLUMNS)
+    figure, axes = new_figure(rows, COLUMNS, height=2.2 * rows)
+    for ax, own in zip(axes.flat, measures, strict=False):
+        _draw_measure(ax, own, results)
+        ax.set_xlabel(AGE_LABEL)
+    for ax in axes.flat[len(measures) :]:
+        ax.set_axis_off()
+    return figure
+
+
+def _with_strips(points: pd.DataFrame, results: Results) -> Figure:
+    measures = _by_measure(points)
     rows = -(-len(measures) // COLUMNS)
     figure, axes = new_figure(2 * rows, COLUMNS, height=3 * rows, height_ratios=[3, 1] * rows)
     for index, (top, strip) in enumerate(zip(axes[::2].flat, axes[1::2].flat, strict=True)):
@@ -51,17 +83,14 @@ def _figure(points: pd.DataFrame, results: Results) -> Figure:
             top.set_axis_off()
             strip.set_axis_off()
             continue
-        own = measures[index][1].sort_values("postmenstrual_age")
+        own = measures[index]
         strip.sharex(top)
-        _draw_sessions(top, own, "value")
+        _draw_measure(top, own, results)
         _draw_sessions(strip, own, "deviation")
-        label, unit = own.iloc[0][["label", "unit"]]
-        top.set_title(f"{fill(label, 38)}\n{_draw_fit(top, own, results)}", fontsize=8)
-        top.set_ylabel("" if pd.isna(unit) else unit)
         top.tick_params(labelbottom=False)
         reach = 1.2 * np.fmax(own.deviation.abs().max(), 2.5)
         strip.axhline(0, color=GREY, linewidth=0.5)
-        strip.set(xlabel="Postmenstrual age (weeks)", ylabel="z", ylim=(-reach, reach))
+        strip.set(xlabel=AGE_LABEL, ylabel="z", ylim=(-reach, reach))
     return figure
 
 
@@ -91,11 +120,13 @@ def _draw_fit(ax: Axes, rows: pd.DataFrame, results: Results) -> str:
 
 def _outside(points: pd.DataFrame, coverage: float) -> Panel:
     outside = points[points.outside].sort_values("deviation", key=np.abs, ascending=False)
-    columns = ["session_id", "postmenstrual_age", "label", "value", "expected", "unit", "deviation"]
+    columns = ["postmenstrual_age", "label", "value", "expected", "unit", "deviation"]
     caption = (
         f"{len(outside)} of {points.deviation.count()} values lie outside the band fitted without "
         f"their family, and about {100 * (1 - coverage):g} % do so by chance. At most the "
         f"{MAX_LISTED} furthest are listed, with their deviation as a z-score. Check the "
         f"recording's quality first: this is no clinical finding. {NO_NORMS}"
     )
-    return Panel("Values outside the bands", caption, outside[columns].head(MAX_LISTED))
+    headings = {"participant": "participant_id", "postmenstrual_age": "age (weeks)"}
+    table = outside[["participant", *columns]].rename(columns=headings | {"label": "measure"})
+    return Panel("Values outside the bands", caption, table.head(MAX_LISTED))

@@ -41,9 +41,11 @@ def draw_snippet(ax: Axes, snippet: Snippet, unit: str = "µV") -> None:
     tall, wide = _round_down(spacing * 0.7), _round_down((last - first) / 4)
     foot = (len(data) + 0.3) * spacing
     ax.plot([last - wide, last, last], [foot, foot, foot - tall], color=COLOURS[0], clip_on=False)
-    label = f"{wide:g} s, {tall:g} {unit} "
-    ax.text(last - wide, foot, label, ha="right", va="center", fontsize=7, color=COLOURS[0])
-    ax.set(xlim=(first, last), ylim=(foot + 0.15 * spacing, -spacing), xticks=[])
+    label = f"{wide:g} s, {tall:g} {unit}"
+    ax.annotate(
+        label, (last, foot), (0, -3), textcoords="offset points", ha="right", va="top", fontsize=7
+    )
+    ax.set(xlim=(first, last), ylim=(foot, -spacing), xticks=[])
     ax.set_yticks(np.arange(len(data)) * spacing, [str(name) for name in snippet.names], fontsize=7)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
@@ -54,7 +56,7 @@ def gallery(snippets: Sequence[Snippet], *, unit: str = "µV", columns: int = 3)
     """Return a grid of one or more snippets, each with its own scale bars."""
     rows = -(-len(snippets) // columns)
     traces = max(len(snippet.names) for snippet in snippets)
-    figure, axes = new_figure(rows, columns, height=rows * (0.9 + 0.25 * traces))
+    figure, axes = new_figure(rows, columns, height=rows * (1 + 0.25 * traces))
     for ax, snippet in zip(axes.flat, snippets, strict=False):
         draw_snippet(ax, snippet, unit)
     for ax in axes.flat[len(snippets) :]:

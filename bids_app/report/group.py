@@ -1,6 +1,7 @@
 """The group's report, drawn from the derivatives alone."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,7 +10,7 @@ from bids_app import analyses, cleaning, maturation
 from bids_app.derivatives import cohorts
 from bids_app.derivatives.cohorts import Member
 from bids_app.derivatives.provenance import digest, software
-from bids_app.derivatives.records import Record
+from bids_app.derivatives.records import Record, SessionRecord
 from bids_app.job import Job
 from bids_app.plotting.panel import Panel
 from bids_app.report.page import Part, Section, is_current, write_page
@@ -30,8 +31,16 @@ _QUALITY_HEADINGS = {
 @dataclass(frozen=True)
 class TaskResults:
     task: str
+    sessions: Sequence[SessionRecord]
     steps: Mapping[str, Record]  # the analyses, maturation and overview
     members: Mapping[str, Sequence[Member]]  # by analysis
+
+
+def _left_out(inclusion: pd.DataFrame) -> pd.DataFrame:
+    """Return who was left out, except where one reason skipped an analysis for everybody."""
+    reasons = inclusion.reason.fillna("").astype(str)
+    alike = reasons.groupby(inclusion.analysis).transform("nunique") == 1
+    return inclusion[~inclusion.included & ~(alike & reasons.str.startswith("skipped"))]
 
 
 def _overview_panels(quality: pd.DataFrame, inclusion: pd.DataFrame) -> Iterator[Panel]:
@@ -50,8 +59,7 @@ def _overview_panels(quality: pd.DataFrame, inclusion: pd.DataFrame) -> Iterator
         "Sessions given to each analysis. Each test states its own n.",
         counts.reset_index(),
     )
-    if not inclusion.included.all():
-        left = inclusion[~inclusion.included].fillna({"session_id": "n/a"})
+    if len(left := _left_out(inclusion).fillna({"session_id": "n/a"})):
         reasons = left.groupby(["participant_id", "session_id", "reason"]).analysis.agg(", ".join)
         yield Panel(
             "Left out", "Who was left out of which analysis, and why.", reasons.reset_index()
@@ -86,20 +94,24 @@ def _overview(job: Job, task: TaskResults) -> tuple[dict[str, str], Section]:
             f"{count} infant(s) were left out of some analysis: see the table 'Left out'.",
             *own.notes,
         ]
+    cleaned = [session for session in task.sessions if session.runs]
+    own.notes = [*own.notes, *_shared_notes([_reading_and_cleaning_notes(job, s) for s in cleaned])]
     return facts, own
 
 
-def _shared_notes(members: Sequence[Member]) -> list[str]:
+def _shared_notes(sessions: Sequence[Iterable[str]]) -> list[str]:
     """Carry up the infants' warnings that hold for at least half of the sessions."""
-    records = [member.record for member in members if member.record]
-    counts = pd.Series(
-        [note for record in records for note in record.notes], dtype=object
-    ).value_counts()
+    counts = Counter(note for notes in sessions for note in dict.fromkeys(notes))
     return [
-        f"In {n} of {len(records)} sessions: {note}"
-        for note, n in counts.items()
-        if 2 * n >= len(records)
+        f"In {n} of {len(sessions)} sessions: {note}"
+        for note, n in counts.most_common()
+        if 2 * n >= len(sessions)
     ]
+
+
+def _reading_and_cleaning_notes(job: Job, session: SessionRecord) -> list[str]:
+    cleanings = (job.store.record(run, "cleaning") for run in session.runs)
+    return [*session.notes, *(note for record in cleanings if record for note in record.notes)]
 
 
 def _analysis(job: Job, record: Record, members: Sequence[Member]) -> Section:
@@ -115,7 +127,7 @@ def _analysis(job: Job, record: Record, members: Sequence[Member]) -> Section:
         methods_text(record.step, used),
         analysis.references,
     )
-    own.notes = [*own.notes, *_shared_notes(members)]
+    own.notes = [*own.notes, *_shared_notes([m.record.notes for m in members if m.record])]
     return own
 
 
@@ -136,9 +148,11 @@ def _part(job: Job, task: TaskResults) -> Part:
 def write_group_report(job: Job, tasks: Sequence[TaskResults]) -> bool:
     """Write group.html unless it is current. Return whether every figure could be drawn."""
     path = job.output_dir / "group.html"
-    key = digest([step.model_dump() for task in tasks for step in task.steps.values()], software())
+    steps = [step for task in tasks for step in task.steps.values()]
+    key = digest([step.model_dump() for step in steps], software())
     if is_current(path, key) and not (job.overwrite or job.reports_only):
         return True
-    return write_page(
-        path, "Group", [_part(job, task) for task in tasks], key, job.store.folder({})
-    )
+    members = (member for task in tasks for own in task.members.values() for member in own)
+    records = [*steps, *(member.record for member in members if member.record)]
+    parts = [_part(job, task) for task in tasks]
+    return write_page(path, "Group", parts, records, key, job.store.folder({}))

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 
 from bids_app import __version__
 from bids_app.derivatives.files import write_text
+from bids_app.derivatives.records import Record
 from bids_app.plotting.panel import Panel
 from bids_app.steps import explain
 
@@ -125,8 +126,15 @@ def is_current(path: Path, key: str) -> bool:
         return key.encode() in file.read(_KEY_WITHIN_BYTES)
 
 
-def write_page(path: Path, title: str, parts: Sequence[Part], key: str, scratch: Path) -> bool:
-    """Write the page, and return whether every figure could be drawn."""
+def write_page(
+    path: Path,
+    title: str,
+    parts: Sequence[Part],
+    records: Iterable[Record],
+    key: str,
+    scratch: Path,
+) -> bool:
+    """Write the page of these results, and return whether every figure could be drawn."""
     started = time.perf_counter()
     environment = Environment(
         loader=PackageLoader("bids_app.report"),
@@ -136,6 +144,7 @@ def write_page(path: Path, title: str, parts: Sequence[Part], key: str, scratch:
         lstrip_blocks=True,
     )
     sections = [section for part in parts for section in part.sections]
+    made_by = sorted({record.recipe.software["preterm-eeg"] for record in records})
     for dpi in (None, 100, 60):
         drawn = [[_draw(part, section, dpi) for section in part.sections] for part in parts]
         complete = not any(fault for own in drawn for _, fault in own)
@@ -148,6 +157,7 @@ def write_page(path: Path, title: str, parts: Sequence[Part], key: str, scratch:
             methods=list(dict.fromkeys((s.title, s.methods) for s in sections if s.methods)),
             references=sorted({reference for s in sections for reference in s.references}),
             version=__version__,
+            made_by=made_by,
         )
         if len(text.encode()) <= MOST_BYTES:
             break

@@ -139,4 +139,4 @@ def write_participant_report(job: Job, participant: str) -> bool:
         steps = (store.record(session.entities, step) for step in session.steps)
         sections = [_analysis(job, session, record) for record in steps if record]
         parts.append(Part(session.name, _facts(session), [_quality(job, session), *sections]))
-    return write_page(path, name, parts, key, store.folder({"sub": participant}))
+    return write_page(path, name, parts, records, key, store.folder({"sub": participant}))

@@ -60,6 +60,17 @@ def test_planted_trends_are_found_across_the_trough_and_drawn(member, quick):
             panel.content.savefig(BytesIO(), format="png", dpi=20)
 
 
+def test_a_cohort_at_chance_gets_no_finding_of_age_and_a_short_list(member, quick):
+    members = [member(str(i), 25 + i, 5 - 0.1 * i) for i in range(7)]
+    assert "density on age" in " ".join(compared(members, quick)[1].findings)
+    for *_, own in members:
+        own.outputs["ttasw_cooccurrence"] = own.outputs["ttasw_cooccurrence"].assign(at_chance=True)
+    results = compared(members, quick)[1]
+    (finding,) = results.findings
+    assert "14 of 14 hemispheres" in finding
+    assert any(note.endswith("and 3 more.") for note in results.notes)
+
+
 def test_twins_count_once_and_failures_of_rayleigh_are_listed(member, quick):
     members = [member(str(i), 25 + i, family="a" if i < 2 else None) for i in range(5)]
     _, results, tests = compared([*members, member("9", 31, phase=40, p=0.3)], quick)

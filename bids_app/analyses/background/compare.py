@@ -7,6 +7,7 @@ from bids_app.analyses.background.settings import BackgroundSettings
 from bids_app.analyses.background.summary import HEADLINES
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
+from bids_app.analyses.labels import some
 from bids_app.errors import Skipped
 from bids_app.stats.basic import MIN_UNITS, TEST_COLUMNS, family_means, fdr
 from bids_app.stats.mixed import fit_mixed
@@ -65,9 +66,9 @@ def _findings(described: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
         ]
         found.append(
             f"{len(changing)} of {len(whole)} whole-head measures change with age at a false "
-            "discovery rate of 5 %. " + "".join(f"{sentence}. " for sentence in named[:3])
+            "discovery rate of 5 %." + (f" {some(named, '; ')}." if named else "")
         )
-    return [sentence.strip() for sentence in found]
+    return found
 
 
 def _notes(cohort: Cohort, table: pd.DataFrame, tests: pd.DataFrame) -> list[str]:

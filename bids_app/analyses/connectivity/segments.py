@@ -29,7 +29,7 @@ def choose_events(
         rows, found = usable[usable.hemisphere == side], (table.hemisphere == side).sum()
         tally = f"{len(rows)} of {found} {side} TTA-SW are isolated and free of artifacts"
         if len(rows) < settings.min_events:
-            short.append(tally)
+            short.append(f"{len(rows)} of {found} on the {side}")
             notes.append(f"{tally}, under the {settings.min_events} needed: that side is left out.")
             continue
         if len(rows) < settings.max_events:
@@ -38,8 +38,9 @@ def choose_events(
         chosen[side] = rows.iloc[np.round(np.linspace(0, len(rows) - 1, count)).astype(int)]
     if not chosen:
         raise Skipped(
-            f"Only {' and '.join(short)}; a side needs {settings.min_events}. Record for longer, "
-            "or lower connectivity.min_events or connectivity.isolation_s."
+            f"A side needs {settings.min_events} TTA-SW that are isolated and free of artifacts, "
+            f"and there are {' and '.join(short)}. Record for longer, or lower "
+            "connectivity.min_events or connectivity.isolation_s."
         )
     return chosen, notes
 

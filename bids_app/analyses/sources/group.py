@@ -102,8 +102,8 @@ def compare(cohort: Cohort, settings: SourcesSettings, rng: np.random.Generator)
     explained = cohort.table("source_filter").groupby("session_id").explained_variance.mean()
     results = Results(
         findings=[
-            f"In the median of {len(explained)} sessions, the two planum dipoles explain "
-            f"{explained.median():.0%} of the variance."
+            f"The two planum dipoles explain a median of {explained.median():.0%} of the variance "
+            f"({len(explained)} sessions)."
         ]
     )
     if len(peaks := cohort.table("source_peaks")):

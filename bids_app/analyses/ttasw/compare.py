@@ -9,6 +9,7 @@ import pandas as pd
 from bids_app.analyses.age_slope import age_slope
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
+from bids_app.analyses.labels import some
 from bids_app.analyses.ttasw import group_maps, units
 from bids_app.analyses.ttasw.settings import SIDES, WAVE_TYPES, TtaswSettings
 from bids_app.errors import Skipped
@@ -17,6 +18,7 @@ from bids_app.stats import anova, basic, circular
 Row = dict[str, Any]
 Tests = Iterator[tuple[str, str, Mapping[str, Any]]]  # hemisphere, name of the test, result
 _COLUMNS = ["event_type", "measure", "hemisphere", "test", "df1", "df2", *basic.TEST_COLUMNS]
+_MOSTLY = 0.5
 _MIXED = {"between": "age_group", "within": "hemisphere", "interaction": "interaction"}
 
 
@@ -87,7 +89,19 @@ def _group_means(families: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _findings(tests: pd.DataFrame) -> Iterator[str]:
+def _findings(sessions: pd.DataFrame, tests: pd.DataFrame) -> Iterator[str]:
+    tta_sw = sessions[sessions.event_type == "tta_sw"]
+    chance = f"{tta_sw.at_chance.sum()} of {len(tta_sw)} hemispheres"
+    if tta_sw.at_chance.mean() > _MOSTLY:
+        yield (
+            f"In {chance}, slow waves and theta meet no more often than by chance. The tests of "
+            "age and phase below therefore say little about TTA-SW."
+        )
+        return
+    yield (
+        f"The median density is {tta_sw.density.median():.2f} TTA-SW a minute in a hemisphere."
+        + (f" In {chance} it is no more than chance gives." if tta_sw.at_chance.any() else "")
+    )
     rows = tests[(tests.event_type == "tta_sw") & tests.p.notna()]
     for measure, test, opening, effect in (
         ("density", "age", "The slope of TTA-SW density on age is", "{:+.2f} a minute per week"),
@@ -123,7 +137,8 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
     ):
         if chosen.any():
             rows = tta_sw[chosen].groupby("session_id").hemisphere.agg(" and ".join)
-            yield f"{text}: {', '.join(f'{name} ({sides})' for name, sides in rows.items())}."
+            listed = some([f"{name} ({sides})" for name, sides in rows.items()])
+            yield f"{text}: {listed}."
     if sessions.unit.nunique() > 1:
         yield (
             "Some sessions were measured on dipoles and some on electrodes. Absolute slopes and "
@@ -176,5 +191,5 @@ def compare(cohort: Cohort, settings: TtaswSettings, rng: np.random.Generator) -
         **maps,
     }
     return Results(
-        outputs, list(_findings(tests)), [*_notes(sessions, tests, families), *map_notes]
+        outputs, list(_findings(sessions, tests)), [*_notes(sessions, tests, families), *map_notes]
     )

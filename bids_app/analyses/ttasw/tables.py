@@ -98,10 +98,11 @@ def findings(outputs: Mapping[str, Any]) -> Iterator[str]:
     pairs = zip(_tta_sw(outputs["ttasw_summary"]), _tta_sw(outputs["ttasw_coupling"]), strict=True)
     for row, coupling in pairs:
         null = chance.loc[row.hemisphere]
-        text = f"{row.hemisphere.capitalize()}: {row.n_events} TTA-SW ({row.density:.2f} a minute)"
+        side = row.hemisphere.capitalize()
+        text = f"{side}: {row.density:.2f} TTA-SW a minute, {row.n_events} in all"
         if np.isfinite(null.p):
-            verdict = "no more than" if null.at_chance else "against"
-            text += f", {verdict} the {null.chance_events:.1f} of chance (p = {null.p:.2g})"
+            verdict = "not clearly more than the" if null.at_chance else "against"
+            text += f", {verdict} {null.chance_events:.1f} expected by chance (p = {null.p:.2g})"
         if coupling.at_chance:
             text += "; their phases show no coupling"
         elif np.isfinite(coupling.strength) and not null.at_chance:
