@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SEED ?= 1
 export DENO_NO_UPDATE_CHECK := 1
 
-.PHONY: demo test docs validate benchmark faults slurm packaging pins
+.PHONY: demo test docs validate benchmark faults slurm packaging upgrade pins
 
 demo: $(VENV)/.app
 	test -d demo/bids || $(BIN)/preterm-eeg-simulate demo/bids --paradigm auditory --infants 8 --seed 1
@@ -39,6 +39,10 @@ slurm: $(VENV)/.test
 # Installs a wheel and the committed git tree outside the checkout, and runs each.
 packaging: $(VENV)/.test
 	$(BIN)/pytest -m packaging
+
+# Opens derivatives that each earlier release writes. Needs the git history.
+upgrade: $(VENV)/.test
+	$(BIN)/pytest -m upgrade
 
 PIN := uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 pins:

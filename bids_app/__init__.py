@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bids_app.cli import main
     from bids_app.dsp.envelope import envelope_correlation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["__version__", "envelope_correlation", "main"]
 
 _MODULES = {"envelope_correlation": "bids_app.dsp.envelope", "main": "bids_app.cli"}

@@ -6,8 +6,11 @@ import pytest
 
 import derivatives_schema as schema
 from bids_app import arguments, settings
+from bids_app.derivatives.cohorts import refuse_mixed_settings
 from bids_app.derivatives.provenance import flatten
-from bids_app.derivatives.records import Record, SessionRecord
+from bids_app.derivatives.records import Recipe, Record, SessionRecord
+from bids_app.errors import UsageError
+from bids_app.report.sections import methods_text
 from bids_app.simulation.cli import _parser as simulator_parser
 
 RELEASED = Path(__file__).parent / "released"
@@ -48,6 +51,22 @@ def released(name):
 )
 def test_nothing_that_was_released_is_gone_or_changed(name, current):
     assert released(name) - current() == set()
+
+
+def test_results_from_before_a_setting_existed_are_described_as_made_and_not_mixed():
+    def record(label, values):
+        recipe = Recipe(inputs={}, settings=values)
+        return Record(step="background", entities={"sub": label}, recipe=recipe)
+
+    new, old = (settings.load().for_participants("background") for _ in range(2))
+    del old["background"]["bursts"]["edge_reach_s"]
+    key = record("01", old).recipe.key
+    described = settings.model().model_validate(record("01", old).recipe.settings_in_effect)
+    assert "Each edge" in methods_text("background", settings.load())
+    assert "Each edge" not in methods_text("background", described)
+    assert record("01", old).recipe.key == key
+    with pytest.raises(UsageError, match=r"edge_reach_s is 0\.0 and 0\.375"):
+        refuse_mixed_settings("background", [record("01", old), record("02", new)])
 
 
 def test_no_released_file_has_gained_a_required_column():

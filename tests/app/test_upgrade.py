@@ -1,0 +1,53 @@
+"""Derivatives that an earlier release really wrote open whole in this one."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from bids_app.cli import check
+from tests.app.support import ROOT, app, table, tables
+
+RELEASES = {"0.1.0": "4b042ab"}
+COHORTS = {
+    "auditory": ["--trials", "8", "--channels", "19"],
+    "ttasw": ["--duration", "420", "--channels", "32"],
+}
+
+
+def written_by(commit, paradigm, folder):
+    code, bids, out = folder / "code", folder / "bids", folder / "out"
+    subprocess.run(["git", "clone", "-q", "--no-checkout", ROOT, code], check=True)
+    subprocess.run(["git", "checkout", "-q", commit], cwd=code, check=True)
+    cohort = ["--infants", "3", "--paradigm", paradigm, *COHORTS[paradigm]]
+    for command in (
+        ["bids_app.simulation", bids, *cohort],
+        ["bids_app", bids, out, "participant", "--skip-bids-validator"],
+        ["bids_app", bids, out, "group"],
+    ):
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        subprocess.run([sys.executable, "-m", *command], cwd=code, env=environment, check=True)
+    return bids, out
+
+
+@pytest.mark.upgrade
+@pytest.mark.parametrize("paradigm", COHORTS)
+@pytest.mark.parametrize("version", RELEASES)
+def test_an_earlier_release_is_checked_redrawn_and_tested_again(tmp_path, version, paradigm):
+    bids, out = written_by(RELEASES[version], paradigm, tmp_path)
+    pages = [out / "sub-01.html", out / "group.html"]
+    before, figures = tables(out), [page.read_text("utf-8").count("<img") for page in pages]
+
+    assert check([str(out)]) == 0
+    assert app(bids, out, "participant", "--reports-only", "--participant-label", "01") == 0
+    assert app(bids, out, "group", "--reports-only") == 0
+    assert [page.read_text("utf-8").count("<img") for page in pages] == figures
+    assert all(f"analysed with preterm-eeg {version}." in p.read_text("utf-8") for p in pages)
+    assert tables(out) == before
+
+    included = table(out, "desc-inclusion_measures.tsv").included
+    assert app(bids, out, "group") == 0
+    assert table(out, "desc-inclusion_measures.tsv").included.equals(included)
+    assert tables(out).keys() >= before.keys()
+    assert check([str(out)]) == 0
