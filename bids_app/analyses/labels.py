@@ -37,6 +37,14 @@ def some(names: Sequence[str], separator: str = ", ") -> str:
     return f"{separator.join(names[:_MOST_LISTED])} and {len(names) - _MOST_LISTED} more"
 
 
+def trends(labels: Sequence[str], slopes: Sequence[float]) -> list[str]:
+    """Return a sentence for the measures that rise with age, and one for those that fall."""
+    pairs = list(zip(labels, slopes, strict=True))
+    rising, falling = ([name for name, slope in pairs if sign * slope > 0] for sign in (1, -1))
+    ways = (("Rising", rising), ("Falling", falling))
+    return [f"{way}: {some(names, '; ')}." for way, names in ways if names]
+
+
 def headline_names(labels: Sequence[str]) -> list[str]:
     """Return a name in lower case with underscores for each label, distinct where they are."""
 

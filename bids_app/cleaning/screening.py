@@ -75,6 +75,10 @@ def screen(
     if rules.rule in ("zscore", "threshold"):
         live = [row for row in rows if names[row] != reference]
         found[rules.rule] = {names[row]: find_excursions(loaded, row, rules) for row in live}
+        notes.append(
+            f"The {rules.rule} rule takes large bursts and delta brushes for artifacts, so what is "
+            "left is quieter than the infant's EEG. Look at the marked spans."
+        )
     margin_s = rules.zscore_margin_s if rules.rule == "zscore" else rules.margin_s
     detected = spans.tabulate(found, margin_s, recording.duration_s)
     artifacts = spans.with_marks(detected, loaded.gaps, recording, corrections)

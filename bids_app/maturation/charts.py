@@ -1,6 +1,5 @@
 """Fit every headline measure of a cohort against age."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from bids_app.analyses.cohort import IDENTITY
 from bids_app.analyses.contract import Results
-from bids_app.analyses.labels import some
+from bids_app.analyses.labels import some, trends
 from bids_app.errors import Skipped
 from bids_app.maturation.curves import (
     Sample,
@@ -79,20 +78,12 @@ def _chart_measures(points: pd.DataFrame, settings: MaturationSettings, results:
         table = pd.DataFrame(fits)
         results.outputs["maturation_fits"] = table = table.assign(p_fdr=fdr(table.p))
         results.outputs["maturation_curves"] = pd.concat(curves, ignore_index=True)
-        results.findings += [*_findings(table), NO_NORMS]
-
-
-def _findings(fits: pd.DataFrame) -> Iterator[str]:
-    changing = fits[fits.p_fdr < 0.05].sort_values("p", kind="stable")
-    yield (
-        f"{len(changing)} of {len(fits)} headline measures change with postmenstrual age (linear "
-        "slope, p < 0.05 after FDR)."
-    )
-    groups = {"Rising": changing[changing.effect > 0], "Falling": changing[changing.effect < 0]}
-    if parts := [
-        f"{way}: {some(list(own.label), '; ')}." for way, own in groups.items() if len(own)
-    ]:
-        yield " ".join(parts)
+        changing = table[table.p_fdr < 0.05].sort_values("p", kind="stable")
+        results.findings += [
+            f"{len(changing)} of {len(table)} headline measures change with postmenstrual age "
+            f"(linear slope, p < 0.05 after FDR). {NO_NORMS}",
+            *trends(list(changing.label), list(changing.effect)),
+        ]
 
 
 def _fit_measure(

@@ -86,6 +86,10 @@ def _with_strips(points: pd.DataFrame, results: Results) -> Figure:
         own = measures[index]
         strip.sharex(top)
         _draw_measure(top, own, results)
+        if own.deviation.isna().all():
+            top.set_xlabel(AGE_LABEL)
+            strip.set_axis_off()
+            continue
         _draw_sessions(strip, own, "deviation")
         top.tick_params(labelbottom=False)
         reach = 1.2 * np.fmax(own.deviation.abs().max(), 2.5)

@@ -16,3 +16,9 @@ class Panel:
     title: str
     caption: str
     content: "Figure | pd.DataFrame"
+
+
+def count_range(counts: pd.Series) -> str:
+    """Return n for a caption, as a range where it differs between the things shown."""
+    low, high = int(counts.min()), int(counts.max())
+    return str(low) if low == high else f"{low}-{high}"

@@ -30,14 +30,21 @@ def _extent(cap: Cap) -> float:
     return float(np.hypot(*flatten(cap, cap.names).T).max(initial=1.0)) + 0.08
 
 
-def draw_head(ax: Axes, cap: Cap) -> None:
+def draw_head(ax: Axes, cap: Cap, *, outline: bool = True) -> None:
     """Draw the outline and nose, and set limits that hold the whole cap."""
     turn = np.linspace(0, 2 * np.pi, 49)
     x, y = [*np.cos(turn), np.nan, -0.15, 0, 0.15], [*np.sin(turn), np.nan, 0.99, 1.15, 0.99]
-    ax.plot(x, y, color=GREY, linewidth=0.8)
+    ax.plot(x, y, color=GREY, linewidth=0.8, visible=outline)
     limit = max(_extent(cap), 1.17)
     ax.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
     ax.set_axis_off()
+
+
+def _in_rows(count: int) -> Array:
+    """Return points that fill the unit square from the top left."""
+    side = max(int(np.ceil(np.sqrt(count))), 1)
+    rows, columns = np.divmod(np.arange(count), side)
+    return np.column_stack([columns - (side - 1) / 2, rows.max(initial=0) / 2 - rows]) * 2.2 / side
 
 
 def scalp_map(
@@ -53,15 +60,25 @@ def scalp_map(
     """Draw a value per channel and return what a colour bar needs. Limits default to ± the largest.
 
     NaN and unplaced channels are left out. A sparse cap gets a disc per electrode, since a
-    surface would show what was never measured. Marked channels get a white dot.
+    surface would show what was never measured. If no channel has a place, as on a bipolar
+    monitor, each gets a named square. Marked channels get a white dot.
     """
     points, values = flatten(cap, names), np.asarray(values, float)
+    placed = np.isfinite(points[:, 0])
+    if not placed.any():
+        points = _in_rows(len(names))
     shown = np.isfinite(values) & np.isfinite(points[:, 0])
     chosen = np.array([name in marked for name in names], bool)[shown]
     points, values = points[shown], values[shown]
     largest = float(np.abs(values).max(initial=0)) or 1.0
     norm = Normalize(*(limits or (-largest, largest)))
-    if len(values) >= MIN_CHANNELS_FOR_SURFACE:
+    if not placed.any():
+        size = 130 * min(1, 4 / max(len(names), 1))
+        ax.scatter(*points.T, c=values, s=size, norm=norm, cmap=cmap, edgecolors=GREY, marker="s")
+        below = {"xytext": (0, -1 - size**0.5 / 2), "textcoords": "offset points", "va": "top"}
+        for name, point in zip(np.array(names)[shown], points, strict=True):
+            ax.annotate(name, point, ha="center", fontsize=7 if len(names) <= 4 else 4, **below)
+    elif len(values) >= MIN_CHANNELS_FOR_SURFACE:
         extent = _extent(cap)
         axis = np.linspace(-extent, extent, _PIXELS)
         grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -82,8 +99,8 @@ def scalp_map(
             points[:, 0], points[:, 1], c=values, s=130, norm=norm, cmap=cmap, edgecolors=GREY
         )
     else:
-        ax.text(0, 0, "no placed\nchannel", ha="center", va="center", color=GREY, fontsize=7)
+        ax.text(0, 0, "no value", ha="center", va="center", color=GREY, fontsize=7)
     if chosen.any():
         ax.plot(*points[chosen].T, "o", color="white", markeredgecolor="black", markersize=4)
-    draw_head(ax, cap)
+    draw_head(ax, cap, outline=bool(placed.any()))
     return ScalarMappable(norm, cmap)

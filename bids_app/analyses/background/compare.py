@@ -7,7 +7,7 @@ from bids_app.analyses.background.settings import BackgroundSettings
 from bids_app.analyses.background.summary import HEADLINES
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
-from bids_app.analyses.labels import some
+from bids_app.analyses.labels import trends
 from bids_app.errors import Skipped
 from bids_app.stats.basic import MIN_UNITS, TEST_COLUMNS, family_means, fdr
 from bids_app.stats.mixed import fit_mixed
@@ -59,15 +59,12 @@ def _findings(described: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
     whole = tests[tests.channel == "all"]
     if len(whole):
         changing = whole[whole.p_fdr < 0.05]
-        named = [
-            f"{HEADLINES[row.measure]} {'rises' if row.effect > 0 else 'falls'}"
-            for row in changing.itertuples()
-            if row.measure in HEADLINES
-        ]
-        found.append(
+        named = changing[changing.measure.isin(HEADLINES)].sort_values("p", kind="stable")
+        found += [
             f"{len(changing)} of {len(whole)} whole-head measures change with age at a false "
-            "discovery rate of 5 %." + (f" {some(named, '; ')}." if named else "")
-        )
+            "discovery rate of 5 %.",
+            *trends([HEADLINES[name] for name in named.measure], list(named.effect)),
+        ]
     return found
 
 
@@ -80,6 +77,12 @@ def _notes(cohort: Cohort, table: pd.DataFrame, tests: pd.DataFrame) -> list[str
         )
     elif undated := int(cohort.sessions.age_weeks.isna().sum()):
         notes.append(f"{undated} sessions have no age and are left out of the tests of age.")
+    whole = tests[(tests.channel == "all") & (tests.p_fdr < 0.05)]
+    if any("synchrony" in name for name in whole.measure):
+        notes.append(
+            "Synchrony falls as the EEG becomes continuous, even where the hemispheres always "
+            "burst together. Its change with age need not be a change in their coupling."
+        )
     sets = table[table.measure == "spectral_edge"].groupby("session_id").channel.agg(frozenset)
     if sets.nunique() > 1:
         notes.append(

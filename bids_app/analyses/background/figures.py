@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bids_app.analyses.background.features import RATE_HZ
 from bids_app.analyses.background.settings import BackgroundSettings
-from bids_app.analyses.background.summary import HEADLINES
+from bids_app.analyses.background.summary import HEADLINES, label_of
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.targets import homologous_pairs
@@ -141,10 +141,11 @@ def session_panels(results: Results, cap: Cap, settings: BackgroundSettings) -> 
     yield Panel(
         "Whole-head values",
         f"Bursts are detected on the mean of the channels; the rest are medians ({channels}).",
-        whole.reset_index(drop=True),
+        whole.assign(measure=whole.measure.map(label_of)).reset_index(drop=True),
     )
     if "background_by_state" in results.outputs:
         states = results.outputs["background_by_state"]
+        states = states.assign(measure=states.measure.map(label_of))
         wide = states.pivot(index=["measure", "units"], columns="sleep_state", values="value")
         yield Panel(
             "Bursts by sleep state",

@@ -22,7 +22,14 @@ HEADLINES = {
     "synchrony_delta": "Delta synchrony, left with right",
     "burst_synchrony": "Burst synchrony, left with right",
 }
+_LABELS = HEADLINES | {"burst_median": "Median burst"}
 SHORT_MIN, MUCH_LOST, MANY_LULLS = 20, 0.3, 0.1
+
+
+def label_of(measure: str) -> str:
+    """Return a measure's name for a reader."""
+    words = measure.replace("_", " ").capitalize()
+    return _LABELS.get(measure) or words.replace("Aeeg", "aEEG").replace("Reeg", "Range-EEG")
 
 
 def whole_head(table: pd.DataFrame) -> pd.Series:

@@ -12,7 +12,7 @@ from bids_app.analyses.cautions import ONE_TAILED
 from bids_app.analyses.cohort import IDENTITY, Cohort
 from bids_app.analyses.contract import Results
 from bids_app.analyses.targets import find_targets, homologous_pairs
-from bids_app.plotting.panel import Panel
+from bids_app.plotting.panel import Panel, count_range
 from bids_app.plotting.scalp import draw_head, flatten, scalp_map
 from bids_app.plotting.style import GREY, colour, new_figure
 from bids_app.recording import Cap
@@ -20,11 +20,6 @@ from bids_app.stats.basic import family_means, slope
 
 MAX_ROWS = 6
 _CHANGE = "log10 power, after − before"
-
-
-def _span(counts: pd.Series) -> str:
-    low, high = int(counts.min()), int(counts.max())
-    return str(low) if low == high else f"{low}-{high}"
 
 
 def _grid(table: pd.DataFrame, row: str, height: float) -> tuple[Figure, list[tuple]]:
@@ -83,7 +78,7 @@ def session_panels(results: Results, cap: Cap, settings: BandpowerSettings) -> I
     yield from _maps(
         "Change in band power",
         f"The {settings.window_s:g} s after the stimulus against the {settings.window_s:g} s "
-        f"before, over {_span(table.n_trials)} trials; 0.3 is a doubling. White dots mark an "
+        f"before, over {count_range(table.n_trials)} trials; 0.3 is a doubling. White dots mark an "
         f"increase at an uncorrected one-tailed p < {settings.responder_p:g}.",
         table.assign(effect=table.delta_log_power, marked=table.p < settings.responder_p),
         "condition",
@@ -130,7 +125,7 @@ def _lateralisation(table: pd.DataFrame, alpha: float) -> Iterator[Panel]:
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
     caption = (
         "The change in power on the right minus that on the left, with 95 % intervals. Filled: "
-        f"FDR-corrected p < {alpha:g}. n = {_span(table.n)}.{_cut(table, 'condition')}"
+        f"FDR-corrected p < {alpha:g}. n = {count_range(table.n)}.{_cut(table, 'condition')}"
     )
     yield Panel("Lateralisation", caption, figure)
 
@@ -201,7 +196,7 @@ def _model_panels(table: pd.DataFrame, cap: Cap, alpha: float) -> Iterator[Panel
     yield Panel(
         "Linear model",
         "Estimates in log10 power (per week for age, per trial for trials), or F for a difference "
-        f"between electrodes. * FDR-corrected p < {alpha:g}. n = {_span(summary.n)}.",
+        f"between electrodes. * FDR-corrected p < {alpha:g}. n = {count_range(summary.n)}.",
         listed.rename_axis(columns=None).reset_index(),
     )
     states = table[(table.scope == "channel") & (table.term == "state")]
@@ -210,7 +205,7 @@ def _model_panels(table: pd.DataFrame, cap: Cap, alpha: float) -> Iterator[Panel
         yield from _maps(
             f"Effect of state: {level}",
             "The difference between states in the change in power, from the linear model. White "
-            f"dots: FDR-corrected p < {alpha:g}. n = {_span(own.n)}.",
+            f"dots: FDR-corrected p < {alpha:g}. n = {count_range(own.n)}.",
             own.assign(marked=own.p_fdr < alpha),
             "condition",
             cap,
@@ -231,7 +226,7 @@ def _clusters(table: pd.DataFrame, cap: Cap) -> Iterator[Panel]:
         draw_head(ax, cap)
     caption = (
         "Electrodes with one number change in power together from trial to trial; cluster 1 "
-        f"explains the most variance. The clusters are not tested. n = {_span(table.n)}."
+        f"explains the most variance. The clusters are not tested. n = {count_range(table.n)}."
     )
     yield Panel("Clusters of electrodes", caption + _cut(table, "condition"), figure)
 
@@ -241,7 +236,7 @@ def group_panels(results: Results, cohort: Cohort, settings: BandpowerSettings) 
 
     def tested(title: str, text: str, table: pd.DataFrame, row: str, unit: str) -> Iterator[Panel]:
         if not table.empty:
-            caption = f"{text} White dots: FDR-corrected p < {alpha:g}. n = {_span(table.n)}."
+            caption = f"{text} White dots: FDR-corrected p < {alpha:g}. n = {count_range(table.n)}."
             marked = table.assign(marked=table.p_fdr < alpha)
             yield from _maps(title, caption, marked, row, cap, unit)
 

@@ -185,7 +185,7 @@ def linear_models(
             if lost := sorted(set(rows.channel) - {test["channel"] for test in tests}):
                 problems.append(f"too few infants have {', '.join(lost)}")
         problems = list(dict.fromkeys(problems)) if len(found) > before else []
-        problems += [f"it is left out for {', '.join(b)}: {why}" for why, b in failures.items()]
+        problems += [f"{', '.join(b)} left out ({why})" for why, b in failures.items()]
         if problems:
             notes.append(f"The linear model of {condition}: {'; '.join(problems)}.")
     if not found:

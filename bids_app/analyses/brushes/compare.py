@@ -272,7 +272,7 @@ def _findings(tests: pd.DataFrame) -> Iterator[str]:
     ):
         parts = [
             f"{row.condition if isinstance(row.condition, str) else 'on the targets'} "
-            f"{scale * row.effect:+.2g} (n = {row.n}, FDR p = {row.p_fdr:.2g})"
+            f"{scale * row.effect:+.2g} (n = {row.n:.0f}, FDR p = {row.p_fdr:.2g})"
             for row in overall[(overall.test == test) & (overall.measure == measure)].itertuples()
         ]
         if parts:

@@ -12,7 +12,7 @@ from bids_app.analyses.brushes.settings import BrushesSettings
 from bids_app.analyses.brushes.spontaneous import ALL_STATES
 from bids_app.analyses.cohort import Cohort
 from bids_app.analyses.contract import Results
-from bids_app.plotting.panel import Panel
+from bids_app.plotting.panel import Panel, count_range
 from bids_app.plotting.scalp import draw_head, flatten
 from bids_app.plotting.style import colour, new_figure
 from bids_app.recording import Cap
@@ -139,7 +139,7 @@ def _power(tests: pd.DataFrame, cap: Cap, settings: BrushesSettings) -> Iterator
         if len(table):
             caption = (
                 f"Power after the onset of brushes on the targets, over that before. {text} White "
-                f"dots: FDR p < {SIGNIFICANT}. n = {table.n.min()} to {table.n.max()}; {_COUNTED}"
+                f"dots: FDR p < {SIGNIFICANT}. n = {count_range(table.n)}; {_COUNTED}"
             )
             yield Panel(title, caption, drawing.power_maps(table, "effect", label, cap, settings))
 

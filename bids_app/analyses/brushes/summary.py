@@ -20,7 +20,12 @@ def cautions(session: Session, settings: BrushesSettings) -> list[str]:
         return notes + _mark_notes(session)
     notes += reference_notes(session, settings.reference)
     notes += session.highpass_notes(max(settings.nested.slow_hz[0], _CLINICAL_HIGHPASS_HZ))
-    if settings.detector == "nested":
+    if settings.detector == "wavelet":
+        notes.append(
+            "The wavelet rule also passes the start of a burst, theta bursts, pops and muscle, so "
+            "its spontaneous brushes and its chance rate can be far too high. Check the gallery."
+        )
+    else:
         if min(run.good.sum() for run in session.runs) < MIN_CHANNELS_FOR_COMMON_LEVEL:
             notes.append(
                 f"With fewer than {MIN_CHANNELS_FOR_COMMON_LEVEL} good channels the detector "

@@ -126,7 +126,7 @@ def layout(cap: Cap, times: Array, names: Sequence[str], traces: Sequence[Trace]
     edge, bar = ax.get_xlim()[1] + width / 2, float(f"{largest / 2:.1g}")
     left, foot = edge - width, min(y.min(), -1) - width / 2
     ax.plot([left, left, edge], [foot + gain * bar, foot, foot], color="black", linewidth=0.8)
-    ax.text(left, foot, f"−{bar:g} µV, {np.ptp(times):.2g} s ", ha="right", fontsize=8)
+    ax.text(left - 0.02, foot, f"−{bar:g} µV, {np.ptp(times):.2g} s", ha="right", fontsize=8)
     ax.set(xlim=(-edge, edge + 0.01), ylim=(foot - 0.03, max(y.max() + width / 2, 1.17)))
     _margins(figure, 0.1, 0.1, 0.1, _legend(figure, traces))
     return figure

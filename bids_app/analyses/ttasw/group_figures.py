@@ -184,15 +184,16 @@ def group_panels(results: Results, cohort: Cohort, settings: TtaswSettings) -> I
     if "ttasw_group_maps" in results.outputs:
         yield _maps(results.outputs["ttasw_group_maps"], settings)
         yield _averages(results.outputs["ttasw_group_maps"])
-    for kind in WAVE_TYPES:
+    phased = set(families.event_type[families.preferred_phase.notna()])
+    for kind in (kind for kind in WAVE_TYPES if kind in phased):
         yield _roses(families, cohort, sessions[sessions.phase_kept & sessions.grouped], kind)
-    yield _phase_links(families, tests, unit)
+    if "tta_sw" in phased:
+        yield _phase_links(families, tests, unit)
     if len(fits := cohort.table("ttasw_dipoles")):
         caption = f"The best dipole at each trough of {fits.session_id.nunique()} sessions."
         yield Panel("Dipole fits of the mean events", caption, drawing.dipoles(fits, tails=False))
-    shown = tests[
-        (tests.event_type == "tta_sw") & tests.measure.isin(["density", "preferred_phase"])
-    ]
+    shown = tests.query("event_type == 'tta_sw' and n > 0")
+    shown = shown[shown.measure.isin(["density", "preferred_phase"])]
     columns = [
         "measure",
         "hemisphere",
