@@ -3,7 +3,6 @@
 import hashlib
 import os
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -39,8 +38,9 @@ class Job:
     overwrite: bool = False
     reports_only: bool = False
 
-    @cached_property
+    @property
     def settings(self) -> Settings:
+        """Not cached: the class is made at run time, so its values cannot be pickled."""
         return model().model_validate(self.values)
 
     @property

@@ -75,9 +75,11 @@ def scalp_map(
     if not placed.any():
         size = 130 * min(1, 4 / max(len(names), 1))
         ax.scatter(*points.T, c=values, s=size, norm=norm, cmap=cmap, edgecolors=GREY, marker="s")
-        below = {"xytext": (0, -1 - size**0.5 / 2), "textcoords": "offset points", "va": "top"}
+        below, font = (0, -1 - size**0.5 / 2), 7 if len(names) <= 4 else 4
         for name, point in zip(np.array(names)[shown], points, strict=True):
-            ax.annotate(name, point, ha="center", fontsize=7 if len(names) <= 4 else 4, **below)
+            ax.annotate(
+                name, point, below, textcoords="offset points", ha="center", va="top", fontsize=font
+            )
     elif len(values) >= MIN_CHANNELS_FOR_SURFACE:
         extent = _extent(cap)
         axis = np.linspace(-extent, extent, _PIXELS)

@@ -119,7 +119,7 @@ def test_events_near_another_on_either_side_are_left_out(session, ttasw):
     chosen, notes = choose_events(session, [table], settings)
     assert {side: list(rows.onset) for side, rows in chosen.items()} == {"left": [20, 80]}
     assert "0 of 1 right" in notes[0]
-    with pytest.raises(Skipped, match="a side needs 5"):
+    with pytest.raises(Skipped, match=r"A side needs 5 .* 3 of 4 on the left"):
         choose_events(session, [table], SETTINGS)
 
 

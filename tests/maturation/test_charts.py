@@ -133,7 +133,7 @@ def test_a_cohort_without_headlines_keeps_its_sessions():
 def test_an_outlier_is_listed_and_the_outputs_follow_the_schema():
     results = chart(*tables(AGES, VALUES + 40 * (np.arange(12) == 4)), LINEAR)
     figure, listed = panels(results, LINEAR)
-    assert listed.content.session_id.tolist() == ["session4"]
+    assert listed.content.participant_id.tolist() == ["session4"]
     assert "no norms" in figure.caption and "no norms" in methods(LINEAR)
     for key, table in results.outputs.items():
         assert set(table) - {"sex", "erp_x"} == set(derivatives_schema.outputs()[key].columns)
