@@ -15,6 +15,7 @@ from bids_app.errors import Skipped
 from bids_app.head import HeadSettings, place_cap
 from bids_app.recording import Array, CleanRecording, spans
 from bids_app.simulation import InfantSpec, cohort_specs, simulate
+from validation import adebimpe
 from validation.common import markdown_table, nominal_bound
 from validation.ttasw import Case
 
@@ -74,8 +75,8 @@ def _planted(seed: int) -> str:
         f"Sources under {' and '.join(SITES)} (12.5-16 Hz, 3 µV RMS, 90° apart) share an envelope "
         "during each TTA-SW, for 2.4 s, which reaches a little into the other windows. Ten "
         "infants of 12 minutes and 19 channels, on a stationary background, go through cleaning, "
-        "`sources`, `ttasw` and `connectivity`. Counts are of hemispheres. Adebimpe 2019 gives "
-        "no effect size to set beside these.\n\n" + markdown_table(["Result", "Measured"], table)
+        "`sources`, `ttasw` and `connectivity`. Counts are of hemispheres.\n\n"
+        + markdown_table(["Result", "Measured"], table)
     )
 
 
@@ -187,4 +188,6 @@ def _bursts(seed: int, rng: np.random.Generator) -> str:
 
 def run(seed: int) -> str:
     rng = np.random.default_rng(seed)
-    return "\n\n".join([_planted(seed), _null(seed, rng), _bursts(seed, rng)])
+    return "\n\n".join(
+        [adebimpe.findings(seed), _planted(seed), _null(seed, rng), _bursts(seed, rng)]
+    )

@@ -74,7 +74,16 @@ def scalp_map(
     norm = Normalize(*(limits or (-largest, largest)))
     if not placed.any():
         size = 130 * min(1, 4 / max(len(names), 1))
-        ax.scatter(*points.T, c=values, s=size, norm=norm, cmap=cmap, edgecolors=GREY, marker="s")
+        ax.scatter(
+            points[:, 0],
+            points[:, 1],
+            size,
+            values,
+            norm=norm,
+            cmap=cmap,
+            edgecolors=GREY,
+            marker="s",
+        )
         below, font = (0, -1 - size**0.5 / 2), 7 if len(names) <= 4 else 4
         for name, point in zip(np.array(names)[shown], points, strict=True):
             ax.annotate(
