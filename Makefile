@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SEED ?= 1
+SEED ?= 303
 export DENO_NO_UPDATE_CHECK := 1
 
 .PHONY: demo test docs validate benchmark faults slurm packaging upgrade pins

@@ -80,8 +80,8 @@ def findings(seed: int) -> str:
 {INFANTS} simulated infants, as many as the paper had, go through cleaning, `sources`, `ttasw` and \
 `connectivity` (12 minutes, 19 channels, a stationary background). During each TTA-SW, sources \
 under {", ".join(SITES)} share a theta envelope (6 µV RMS, 60° apart). The paper gives no effect \
-size, so that one is assumed. The last column repeats the study with the TTA-SW alone, where no two \
-sources interact: whatever appears there is no evidence of a network. Edges and channels count at \
-a corrected p of {ALPHA}. The paper's alpha and beta findings are not planted.
+size, so that one is assumed. The last column repeats the study with the TTA-SW alone, where no \
+two sources interact: whatever appears there is no evidence of a network. Edges and channels \
+count at a corrected p of {ALPHA}. The paper's alpha and beta findings are not planted.
 
 {markdown_table(header, rows)}"""

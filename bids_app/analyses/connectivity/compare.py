@@ -19,6 +19,11 @@ from bids_app.stats.maximum import max_t_test
 
 CONTRASTS = {"during-before": (1, 0), "during-after": (1, 2), "after-before": (2, 0)}
 MEASURES = ("strength", "strength_all")
+_NO_NETWORK_NEEDED = (
+    "These tests do not show that regions interact. In simulated infants with TTA-SW and no "
+    "network, theta edges and strength also rise during the event, with two peaks, and delta "
+    "strength falls."
+)
 Tables = Iterator[tuple[str, pd.DataFrame]]
 
 
@@ -150,7 +155,7 @@ def compare(cohort: Cohort, settings: ConnectivitySettings, rng: np.random.Gener
         raise Skipped("The sessions were measured with different windows. Rerun them alike.")
     bands = list(dict.fromkeys(cohort.table("connectivity_global").get("band", ())))
     tables: dict[str, list[pd.DataFrame]] = {}
-    notes = []
+    notes = [_NO_NETWORK_NEEDED]
     for side in ("left", "right"):
         missing = []
         for band in bands:
