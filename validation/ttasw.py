@@ -1,6 +1,6 @@
 """TTA-SW: detection, phase, trends with age and null rates, on simulated infants."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -307,10 +307,9 @@ def _limits(seed: int) -> str:
     )
 
 
-def _null(seed: int) -> str:
+def _null_table(specs: Iterable[InfantSpec]) -> str:
     found = []
-    for index in range(NULL_INFANTS):
-        spec = _spec(seed, 200 + index, effect=False, channels=("T7", "T8"), duration_s=900)
+    for spec in specs:
         outputs = Case.of(spec).measure().outputs
         both, slow = (
             outputs["ttasw_coupling"].query(f"event_type == '{kind}'")
@@ -328,11 +327,22 @@ def _null(seed: int) -> str:
         tested, errors = int(np.isfinite(p).sum()), int((p <= 0.05).sum())
         verdict = "exempt" if "exempt" in name else errors <= nominal_bound(tested)
         rows.append([name, tested, errors, nominal_bound(tested), verdict])
+    return markdown_table(["Test", "Hemispheres", "p ≤ 0.05", "99 % bound", "Nominal"], rows)
+
+
+def _null(seed: int) -> str:
+    sparse = {"channels": ("T7", "T8"), "duration_s": 900}
+    independent = (_spec(seed, 200 + i, effect=False, **sparse) for i in range(NULL_INFANTS))
+    resting = cohort_specs("rest", NULL_INFANTS, seed, ages_weeks=(25, 32), **sparse)
     return (
         "### Theta independent of the slow waves\n\n"
         f"{NULL_INFANTS} infants of 15 minutes, on T7 and T8, with {LIGHT.shifts} shifts. A "
         "hemisphere with under three TTA-SW has no test of their strength.\n\n"
-        + markdown_table(["Test", "Hemispheres", "p ≤ 0.05", "99 % bound", "Nominal"], rows)
+        f"{_null_table(independent)}\n\n"
+        "As many infants with a discontinuous background and brushes, but no TTA-SW, slow waves or "
+        "theta bursts. Their bursts raise slow waves and theta together, which beats the null for "
+        "co-occurrence. The reports therefore doubt events that fail either test.\n\n"
+        f"{_null_table(resting)}"
     )
 
 

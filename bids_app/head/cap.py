@@ -79,8 +79,8 @@ def place_cap(
     missing = [name for name in names if name not in bearings]
     if pairs := [name for name in missing if set(name.split("-")) <= bearings.keys()]:
         notes.append(
-            f"Bipolar channels ({', '.join(pairs)}) have no one place on the scalp, so maps, "
-            "interpolation and sources leave them out. Those need an export with one reference."
+            f"Bipolar channels ({', '.join(pairs)}) have no one place on the scalp. Maps of the "
+            "scalp, interpolation and sources need an export with one reference."
         )
     if unplaced := [name for name in missing if name not in pairs]:
         remedy = "Set head.egi_net, or give" if highest_egi_number(unplaced) else "Give"

@@ -30,11 +30,13 @@ def _extent(cap: Cap) -> float:
     return float(np.hypot(*flatten(cap, cap.names).T).max(initial=1.0)) + 0.08
 
 
-def draw_head(ax: Axes, cap: Cap, *, outline: bool = True) -> None:
-    """Draw the outline and nose, and set limits that hold the whole cap."""
+def draw_head(ax: Axes, cap: Cap, *, framed: bool = False) -> None:
+    """Draw the outline and nose, or a plain frame, and set limits that hold the whole cap."""
     turn = np.linspace(0, 2 * np.pi, 49)
     x, y = [*np.cos(turn), np.nan, -0.15, 0, 0.15], [*np.sin(turn), np.nan, 0.99, 1.15, 0.99]
-    ax.plot(x, y, color=GREY, linewidth=0.8, visible=outline)
+    if framed:
+        x, y = [-1.1, 1.1, 1.1, -1.1, -1.1], [-1.1, -1.1, 1.1, 1.1, -1.1]
+    ax.plot(x, y, color=GREY, linewidth=0.8)
     limit = max(_extent(cap), 1.17)
     ax.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
     ax.set_axis_off()
@@ -44,7 +46,7 @@ def _in_rows(count: int) -> Array:
     """Return points that fill the unit square from the top left."""
     side = max(int(np.ceil(np.sqrt(count))), 1)
     rows, columns = np.divmod(np.arange(count), side)
-    return np.column_stack([columns - (side - 1) / 2, rows.max(initial=0) / 2 - rows]) * 2.2 / side
+    return np.column_stack([columns - (side - 1) / 2, rows.max(initial=0) / 2 - rows]) * 2 / side
 
 
 def scalp_map(
@@ -113,5 +115,5 @@ def scalp_map(
         ax.text(0, 0, "no value", ha="center", va="center", color=GREY, fontsize=7)
     if chosen.any():
         ax.plot(*points[chosen].T, "o", color="white", markeredgecolor="black", markersize=4)
-    draw_head(ax, cap, outline=bool(placed.any()))
+    draw_head(ax, cap, framed=not placed.any())
     return ScalarMappable(norm, cmap)

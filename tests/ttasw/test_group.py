@@ -60,11 +60,15 @@ def test_planted_trends_are_found_across_the_trough_and_drawn(member, quick):
             panel.content.savefig(BytesIO(), format="png", dpi=20)
 
 
-def test_a_cohort_at_chance_gets_no_finding_of_age_and_a_short_list(member, quick):
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [("ttasw_cooccurrence", {"at_chance": True}), ("ttasw_coupling", {"null_p": 0.4})],
+)
+def test_a_cohort_at_chance_gets_no_finding_of_age_and_a_short_list(member, quick, key, change):
     members = [member(str(i), 25 + i, 5 - 0.1 * i) for i in range(7)]
     assert "density on age" in " ".join(compared(members, quick)[1].findings)
     for *_, own in members:
-        own.outputs["ttasw_cooccurrence"] = own.outputs["ttasw_cooccurrence"].assign(at_chance=True)
+        own.outputs[key] = own.outputs[key].assign(**change)
     results = compared(members, quick)[1]
     (finding,) = results.findings
     assert "14 of 14 hemispheres" in finding

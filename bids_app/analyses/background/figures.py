@@ -116,7 +116,7 @@ def _distributions(results: Results, settings: BackgroundSettings) -> tuple[Figu
 def session_panels(results: Results, cap: Cap, settings: BackgroundSettings) -> Iterator[Panel]:
     """Yield the course in time, samples of the detection, distributions and the main values."""
     arrays, table = results.outputs["background_arrays"], results.outputs["background"]
-    channels = f"n = {len(arrays['channels'])} channels, {MONTAGES[str(arrays['montage'][0])]}"
+    channels = f"n = {len(arrays['channels'])} channel(s), {MONTAGES[str(arrays['montage'][0])]}"
     yield Panel(
         "Course of the background",
         f"Bands run from the lower to the upper margin of each {arrays['bin_duration'].max():g} s, "

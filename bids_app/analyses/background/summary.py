@@ -22,14 +22,25 @@ HEADLINES = {
     "synchrony_delta": "Delta synchrony, left with right",
     "burst_synchrony": "Burst synchrony, left with right",
 }
-_LABELS = HEADLINES | {"burst_median": "Median burst"}
+_LABELS_BY_PREFIX = {
+    "burst_median": "Median burst",
+    "aeeg_": "aEEG {}",
+    "reeg_": "Range-EEG {}",
+    "power_": "{} power",
+    "relative_power_": "Relative {} power",
+    "synchrony_": "{} synchrony, left with right",
+    "marks_": "Against the marks: {}",
+}
 SHORT_MIN, MUCH_LOST, MANY_LULLS = 20, 0.3, 0.1
 
 
 def label_of(measure: str) -> str:
     """Return a measure's name for a reader."""
-    words = measure.replace("_", " ").capitalize()
-    return _LABELS.get(measure) or words.replace("Aeeg", "aEEG").replace("Reeg", "Range-EEG")
+    for prefix, label in _LABELS_BY_PREFIX.items():
+        if measure.startswith(prefix):
+            words = label.format(measure.removeprefix(prefix).replace("_", " "))
+            return words if prefix == "aeeg_" else words[0].upper() + words[1:]
+    return HEADLINES.get(measure, measure.replace("_", " ").capitalize())
 
 
 def whole_head(table: pd.DataFrame) -> pd.Series:

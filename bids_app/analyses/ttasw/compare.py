@@ -91,17 +91,18 @@ def _group_means(families: pd.DataFrame) -> pd.DataFrame:
 
 def _findings(sessions: pd.DataFrame, tests: pd.DataFrame) -> Iterator[str]:
     tta_sw = sessions[sessions.event_type == "tta_sw"]
-    chance = f"{tta_sw.at_chance.sum()} of {len(tta_sw)} hemispheres"
-    if tta_sw.at_chance.mean() > _MOSTLY:
-        yield (
-            f"In {chance}, slow waves and theta meet no more often than by chance. The tests of "
-            "age and phase below therefore say little about TTA-SW."
-        )
-        return
-    yield (
-        f"The median density is {tta_sw.density.median():.2f} TTA-SW a minute in a hemisphere."
-        + (f" In {chance} it is no more than chance gives." if tta_sw.at_chance.any() else "")
+    doubtful = tta_sw.at_chance | tta_sw.uncoupled
+    doubt = (
+        f"In {doubtful.sum()} of {len(tta_sw)} hemispheres, the events are no more frequent, or no "
+        "more coupled, than by chance."
     )
+    if doubtful.mean() > _MOSTLY:
+        yield f"{doubt} The tests of age and phase below therefore say little about TTA-SW."
+        return
+    density = (
+        f"The median density is {tta_sw.density.median():.2f} TTA-SW a minute in a hemisphere."
+    )
+    yield f"{density} {doubt}" if doubtful.any() else density
     rows = tests[(tests.event_type == "tta_sw") & tests.p.notna()]
     for measure, test, opening, effect in (
         ("density", "age", "The slope of TTA-SW density on age is", "{:+.2f} a minute per week"),
@@ -132,6 +133,10 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
     for chosen, text in (
         (tta_sw.outside_age_range, "Outside the ages of TTA-SW, and kept in the tests"),
         (tta_sw.at_chance, "No more TTA-SW than by chance, and kept in the tests"),
+        (
+            tta_sw.uncoupled & ~tta_sw.at_chance,
+            "No coupling of phase, so possibly ordinary bursts, and kept in the tests of density",
+        ),
         (~tta_sw.phase_kept, "Left out of the phase statistics of TTA-SW by the Rayleigh test"),
         (~tta_sw.grouped, "Not in their family's first age group, so only in the slopes on age"),
     ):

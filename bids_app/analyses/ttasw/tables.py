@@ -126,7 +126,8 @@ def null_warnings(outputs: Mapping[str, Any]) -> Iterator[str]:
             yield (
                 f"On the {row.hemisphere}, the phases of the TTA-SW agree no better than the "
                 f"selection rule alone makes them (p = {row.null_p:.2g}): the preferred phase is "
-                "no evidence of coupling."
+                "no evidence of coupling. The events may be ordinary bursts, in which slow waves "
+                "and theta also meet more often than by chance."
             )
     if chance.p.isna().any():
         yield "The TTA-SW are the dataset's marks. No null can repeat that selection, so p is n/a."

@@ -33,7 +33,7 @@ def _in_first_group(rows: pd.DataFrame, settings: TtaswSettings) -> pd.Series:
 
 def session_rows(cohort: Cohort, settings: TtaswSettings) -> pd.DataFrame:
     """Return a row per session, hemisphere and event type, with what must be left out as NaN."""
-    coupling = ["preferred_phase", "strength", "null_strength", "rayleigh_p", "highpass"]
+    coupling = ["preferred_phase", "strength", "null_strength", "null_p", "rayleigh_p", "highpass"]
     chance = ["chance_events", "at_chance", "outside_age_range"]
     rows = cohort.table("ttasw_summary")
     for key, on, columns in (
@@ -47,6 +47,7 @@ def session_rows(cohort: Cohort, settings: TtaswSettings) -> pd.DataFrame:
     )
     return rows.astype({"at_chance": bool, "outside_age_range": bool}).assign(
         phase_kept=kept,
+        uncoupled=rows.null_p > settings.alpha,
         grouped=_in_first_group(rows, settings),
         preferred_phase=rows.preferred_phase.where(kept),
         down_slope=rows.down_slope.where(alike),
