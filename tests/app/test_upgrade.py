@@ -1,6 +1,7 @@
 """Derivatives that an earlier release really wrote open whole in this one."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -14,6 +15,12 @@ COHORTS = {
     "auditory": ["--trials", "8", "--channels", "19"],
     "ttasw": ["--duration", "420", "--channels", "32"],
 }
+
+
+def count_figures(page):
+    """Count all but the group's figures of phase, which 0.1.0 drew even with nothing in them."""
+    titles = re.findall(r'<img alt="([^"]*)"', page.read_text("utf-8"))
+    return sum(not title.startswith(("Phase of coupling in", "Phase against")) for title in titles)
 
 
 def written_by(commit, paradigm, folder):
@@ -37,12 +44,12 @@ def written_by(commit, paradigm, folder):
 def test_an_earlier_release_is_checked_redrawn_and_tested_again(tmp_path, version, paradigm):
     bids, out = written_by(RELEASES[version], paradigm, tmp_path)
     pages = [out / "sub-01.html", out / "group.html"]
-    before, figures = tables(out), [page.read_text("utf-8").count("<img") for page in pages]
+    before, figures = tables(out), [count_figures(page) for page in pages]
 
     assert check([str(out)]) == 0
     assert app(bids, out, "participant", "--reports-only", "--participant-label", "01") == 0
     assert app(bids, out, "group", "--reports-only") == 0
-    assert [page.read_text("utf-8").count("<img") for page in pages] == figures
+    assert [count_figures(page) for page in pages] == figures
     assert all(f"analysed with preterm-eeg {version}." in p.read_text("utf-8") for p in pages)
     assert tables(out) == before
 
