@@ -21,8 +21,7 @@ CONTRASTS = {"during-before": (1, 0), "during-after": (1, 2), "after-before": (2
 MEASURES = ("strength", "strength_all")
 _NO_NETWORK_NEEDED = (
     "These tests do not show that regions interact. In simulated infants with TTA-SW and no "
-    "network, theta edges and strength also rise during the event, with two peaks, and delta "
-    "strength falls."
+    "network, theta edges and strength also rise during the event, with two peaks."
 )
 Tables = Iterator[tuple[str, pd.DataFrame]]
 
