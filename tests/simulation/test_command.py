@@ -1,7 +1,7 @@
 import json
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -31,11 +31,10 @@ def test_mne_reads_back_the_samples_of_each_format(tmp_path, file_format):
     assert np.abs(raw.get_data() - expected).max() < 0.051e-6
 
 
-@pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="the validator is missing")
 def test_a_cohort_with_sessions_runs_and_twins_is_valid_bids(tmp_path):
     design = ["--sessions", "2", "--runs", "2", "--twins", "1", "--format", "brainvision"]
     assert main([str(tmp_path), *SMALL, *design]) == 0
-    command = ["bids-validator-deno", str(tmp_path), "--json"]
+    command = [Path(sys.executable).with_name("bids-validator-deno"), str(tmp_path), "--json"]
     report = json.loads(subprocess.run(command, capture_output=True).stdout)
     assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
     assert report["summary"]["sessions"] == ["1", "2"]

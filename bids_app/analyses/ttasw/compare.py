@@ -135,7 +135,7 @@ def _notes(sessions: pd.DataFrame, tests: pd.DataFrame, families: pd.DataFrame) 
         (tta_sw.at_chance, "No more TTA-SW than by chance, and kept in the tests"),
         (
             tta_sw.uncoupled & ~tta_sw.at_chance,
-            "No coupling of phase, so possibly ordinary bursts, and kept in the tests of density",
+            "No coupling of phase, so possibly ordinary bursts, and kept in the tests",
         ),
         (~tta_sw.phase_kept, "Left out of the phase statistics of TTA-SW by the Rayleigh test"),
         (~tta_sw.grouped, "Not in their family's first age group, so only in the slopes on age"),
