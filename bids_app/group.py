@@ -110,7 +110,7 @@ def _why_none(members: Sequence[Member]) -> str:
 def _compare(job: Job, task: str, name: str, members: Sequence[Member]) -> Record:
     records = _records(members)
     used = records[0].recipe.settings_in_effect if records else {}
-    own = job.settings_as_used(used).of(name)
+    own = job.settings_as_used(records[0] if records else None).of(name)
     seed = job.settings.random_seed
     _warn_of_unused_settings(job, name, used)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bids_app import analyses
 from bids_app.dataset import Selection
+from bids_app.derivatives.records import Record
 from bids_app.derivatives.store import Store
 from bids_app.settings import Settings, model
 
@@ -51,9 +52,9 @@ class Job:
     def cache(self) -> Path:
         return Path(os.environ.get("PRETERM_EEG_CACHE") or self.output_dir / ".cache")
 
-    def settings_as_used(self, recorded: dict[str, Any]) -> Settings:
-        """Return this job's settings, with those of a recorded step in their place."""
-        values = dict(self.values)
+    def settings_as_used(self, record: Record | None) -> Settings:
+        """Return this job's settings, with those of a recorded step, if any, in their place."""
+        values, recorded = dict(self.values), record.recipe.settings_in_effect if record else {}
         for name, value in recorded.items():
             values[name] = values[name] | value if isinstance(value, dict) else value
         return model().model_validate(values)

@@ -239,7 +239,7 @@ class _SessionRun:
         old = self.job.store.record(self.record.entities, name)
         if old is None:
             return
-        inputs = self._inputs(name, self.job.settings_as_used(old.recipe.settings_in_effect))
+        inputs = self._inputs(name, self.job.settings_as_used(old))
         if why := self.job.store.outdated(old, old.recipe.model_copy(update={"inputs": inputs})):
             log.info("%s: %s no longer applies: %s", self.record.name, name, why)
         else:

@@ -78,8 +78,7 @@ def _overview(job: Job, task: TaskResults) -> tuple[dict[str, str], Section]:
         if len(ages)
         else "unknown",
     }
-    recorded = (step.recipe.settings_in_effect for step in task.steps.values())
-    used = next((own for own in recorded if "cleaning" in own), None)
+    used = next((own for own in task.steps.values() if "cleaning" in own.recipe.settings), None)
     methods = cleaning.methods(job.settings_as_used(used).cleaning) if used else ""
     own = section(
         record,
@@ -116,7 +115,7 @@ def _reading_and_cleaning_notes(job: Job, session: SessionRecord) -> list[str]:
 
 def _analysis(job: Job, record: Record, members: Sequence[Member]) -> Section:
     analysis = analyses.load(record.step)
-    used = job.settings_as_used(record.recipe.settings_in_effect)
+    used = job.settings_as_used(record)
     settings = used.of(record.step)
     own = section(
         record,
@@ -135,7 +134,7 @@ def _part(job: Job, task: TaskResults) -> Part:
     facts, overview = _overview(job, task)
     sections = [_analysis(job, task.steps[name], own) for name, own in task.members.items()]
     record = task.steps["maturation"]
-    settings = job.settings_as_used(record.recipe.settings_in_effect).maturation
+    settings = job.settings_as_used(record).maturation
     charts = section(
         record,
         "Maturation",

@@ -86,8 +86,7 @@ def _quality(job: Job, session: SessionRecord) -> Section:
         reason = " ".join(session.failures) or "Its job was interrupted. Run it again."
         return Section("quality", "Data quality", "failed", reason)
     cleanings = [record for run in session.runs if (record := job.store.record(run, "cleaning"))]
-    used = cleanings[0].recipe.settings_in_effect if cleanings else {}
-    settings = job.settings_as_used(used).cleaning
+    settings = job.settings_as_used(cleanings[0] if cleanings else None).cleaning
 
     def label(record: Record) -> str:
         return f"{record.name.removeprefix(session.name + '_')}: " if len(cleanings) > 1 else ""
@@ -115,7 +114,7 @@ def _quality(job: Job, session: SessionRecord) -> Section:
 
 def _analysis(job: Job, session: SessionRecord, record: Record) -> Section:
     analysis = analyses.load(record.step)
-    used = job.settings_as_used(record.recipe.settings_in_effect)
+    used = job.settings_as_used(record)
     settings = used.of(record.step)
     return section(
         record,
