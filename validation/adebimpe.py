@@ -6,6 +6,7 @@ import pandas as pd
 
 from bids_app import memory
 from bids_app.analyses.connectivity.settings import ConnectivitySettings
+from bids_app.analyses.contract import Results
 from bids_app.simulation import cohort_specs
 from validation.common import markdown_table
 from validation.ttasw import Case
@@ -25,17 +26,25 @@ FINDINGS = (  # the finding, what was published, what is planted
 )
 
 
-def _left_tests(seed: int, couplings: list[dict]) -> dict[str, pd.DataFrame]:
+def coupled_cohort(
+    infants: int, couplings: list[dict], settings: ConnectivitySettings, seed: int
+) -> tuple[list[Results], Results]:
+    """Return each infant's connectivity and the group's, on a stationary background."""
     changes = {"channels": 19, "duration_s": 720, "background": {"discontinuous": False}}
     members = []
     for spec in cohort_specs(
-        "ttasw", INFANTS, seed, ages_weeks=(25, 29), couplings=couplings, **changes
+        "ttasw", infants, seed, ages_weeks=(25, 29), couplings=couplings, **changes
     ):
         case = Case.of(spec)
         needs = {"ttasw": case.measure()}
-        results = memory.measure(case.session, "connectivity", SETTINGS, needs, seed=seed)
+        results = memory.measure(case.session, "connectivity", settings, needs, seed=seed)
         members.append((case.session.infant, case.session.cap, results))
-    group = memory.compare(memory.cohort_of(members), "connectivity", SETTINGS, seed=seed)
+    group = memory.compare(memory.cohort_of(members), "connectivity", settings, seed=seed)
+    return [results for *_, results in members], group
+
+
+def _left_tests(seed: int, couplings: list[dict]) -> dict[str, pd.DataFrame]:
+    _, group = coupled_cohort(INFANTS, couplings, SETTINGS, seed)
     return {key: table.query("hemisphere == 'left'") for key, table in group.outputs.items()}
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_app import memory
 from bids_app.analyses.connectivity.network import Edges, find_edges
 from bids_app.analyses.connectivity.segments import Segments, laplacian
 from bids_app.analyses.connectivity.settings import ConnectivitySettings
@@ -14,10 +13,9 @@ from bids_app.analyses.session import Session
 from bids_app.errors import Skipped
 from bids_app.head import HeadSettings, place_cap
 from bids_app.recording import Array, CleanRecording, spans
-from bids_app.simulation import InfantSpec, cohort_specs, simulate
+from bids_app.simulation import InfantSpec, simulate
 from validation import adebimpe
 from validation.common import markdown_table, nominal_bound
-from validation.ttasw import Case
 
 DEFAULT = ConnectivitySettings()
 BANDS = {name: DEFAULT.bands_hz[name] for name in ("theta", "beta1")}
@@ -29,14 +27,9 @@ EVENTS = 25
 def _planted(seed: int) -> str:
     settings = ConnectivitySettings(bands_hz=BANDS)
     coupling = {"sites": SITES, "band_hz": BANDS["beta1"], "rms_uv": 3}
-    changes = {"channels": 19, "duration_s": 720, "background": STEADY, "couplings": [coupling]}
-    members, rows = [], []
-    for spec in cohort_specs("ttasw", 10, seed, ages_weeks=(25, 29), **changes):
-        case = Case.of(spec)
-        results = memory.measure(
-            case.session, "connectivity", settings, {"ttasw": case.measure()}, seed=seed
-        )
-        members.append((case.session.infant, case.session.cap, results))
+    infants, group = adebimpe.coupled_cohort(10, [coupling], settings, seed)
+    rows = []
+    for results in infants:
         edges = results.outputs["connectivity_edges"]
         a, b = (list(edges["channels"]).index(site) for site in SITES)
         for r, kept in zip(edges["correlation"][:, 1], edges["surviving"][:, 1], strict=True):
@@ -51,7 +44,6 @@ def _planted(seed: int) -> str:
                     apart.sum() // 2,
                 ]
             )
-    group = memory.compare(memory.cohort_of(members), "connectivity", settings, seed=seed)
     tests = group.outputs["connectivity_edge_tests"].query("contrast == 'during-before'")
     kept, pairs = tests[tests.p_fwe <= 0.05], len(tests) // 4
     own = kept[kept.band == "beta1"]
